@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+
+jax.config.update("jax_enable_x64", True)
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """A function from a relative path to a file of public data that is not ours to ship."""
+    folder = os.environ.get("IFEJAX_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("IFEJAX_REFERENCE_DATA is not set, and this test needs third-party data")
+
+    def find(relative):
+        path = Path(folder) / relative
+        assert path.exists(), f"{path} is missing from IFEJAX_REFERENCE_DATA"
+        return path
+
+    return find
