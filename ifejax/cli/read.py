@@ -1,0 +1,66 @@
+"""`ifejax read`: an instrument's export as clean CSV."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from ifejax.io import instruments
+
+
+def read(
+    file: Path,
+    *,
+    column: str | None = None,
+    unit: str | None = None,
+    bin_width: float | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    excitation_in: str | None = None,
+    excitations: str | None = None,
+    ceiling: float | None = None,
+) -> None:
+    """Print an instrument's export as clean CSV, with the axis ascending in nm, ns or channels.
+
+    Parameters
+    ----------
+    file
+        A spectrum, an EEM or a decay, as the instrument wrote it.
+    column
+        Print only this trace, by name or by number from 1.
+    unit
+        The axis's unit where the file states none: nm, um, eV, 1/cm, ns, ps, ...
+    bin_width
+        The width of a channel in ns, which turns channel numbers into times.
+    decimal
+        The decimal mark, "." or ",", where a number such as 1,234 could be read either way.
+    encoding
+        The text's encoding, such as cp1251, where names come out garbled.
+    sheet
+        A spreadsheet's sheet, by name or by number from 1.
+    excitation_in
+        "columns" if each column of a matrix is one excitation, "rows" if each row is.
+    excitations
+        Each scan's excitation in nm where the file has none, as START:STOP:STEP or a list with commas.
+    ceiling
+        The value from which points count as clipped, in place of the built-in rules; inf for none.
+    """
+    recording = instruments.read(
+        file,
+        unit=unit,
+        bin_width=bin_width,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        excitation_in=excitation_in,
+        excitations=excitations,
+        ceiling=ceiling,
+    )
+    if column is not None:
+        recording = replace(recording, traces=(recording.select(column),), is_eem=False, signal=None)
+    text = recording.to_csv()
+    for note in recording.notes:
+        print(f"{file}: {note}.", file=sys.stderr)
+    # A console's code page may lack a character of a name; the numbers must still come out.
+    codec = sys.stdout.encoding or "utf-8"
+    sys.stdout.write(text.encode(codec, "backslashreplace").decode(codec))

@@ -1,0 +1,98 @@
+"""From cells to floats, with either decimal mark and with or without grouped thousands."""
+
+import re
+
+import numpy as np
+
+from ifejax.errors import InputError
+from ifejax.io.instruments._model import Floats
+from ifejax.io.instruments._options import mend
+
+_SIMPLE = r"[-+]?(?:[0-9]++(?:[.,][0-9]*+)?|[.,][0-9]++)(?:[eE][-+]?[0-9]++)?"
+_GROUPED = {
+    ",": r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})++(?:\.[0-9]*+)?",
+    ".": r"[-+]?[1-9][0-9]{0,2}(?:\.[0-9]{3})++(?:,[0-9]*+)?",
+}
+_OTHER = {".": ",", ",": "."}
+
+is_number = re.compile("|".join([_SIMPLE, *_GROUPED.values()])).fullmatch
+is_missing = re.compile(
+    r"[-+]?(?:nan|inf(?:inity)?|∞)|n/?a|null|none|#(?:n/a|nv|[a-z/0]+[!?])|-?1\.#[a-z]+0*", re.IGNORECASE
+).fullmatch
+_is_simple = re.compile(_SIMPLE).fullmatch
+_is_grouped = {mark: re.compile(pattern).fullmatch for mark, pattern in _GROUPED.items()}
+_reads_both_ways = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}").fullmatch
+
+
+def loose_number(cell: str) -> float | None:
+    """A number in a header, where thousands are not grouped."""
+    value = float(cell.replace(",", ".")) if _is_simple(cell) else np.nan
+    return value if np.isfinite(value) else None
+
+
+def to_floats(columns: list[list[str]], lines: list[int], decimal: str | None, separator: str) -> Floats:
+    """An array of rows by columns, with NaN for each cell that is not a finite number."""
+    has_comma = any("," in "".join(column) for column in columns)
+    if decimal is None:
+        decimal = _decimal_mark(columns, lines, separator, has_comma)
+    if decimal == "." and not has_comma:
+        table = [[float(cell) if _is_simple(cell) else np.nan for cell in column] for column in columns]
+    else:
+        table = [[_value(cell, decimal) for cell in column] for column in columns]
+    values = np.array(table, dtype=np.float64).T
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _value(cell: str, decimal: str) -> float:
+    group = _OTHER[decimal]
+    if group in cell and _is_grouped[group](cell):
+        cell = cell.replace(group, "")
+    return float(cell.replace(",", ".")) if _is_simple(cell) else np.nan
+
+
+def _decimal_mark(columns: list[list[str]], lines: list[int], separator: str, has_comma: bool) -> str:
+    """Only a cell such as 1,234 depends on the answer, so the other cells have to give it."""
+    if not has_comma and separator not in ("\t", ";"):
+        return "."
+    shown: set[str] = set()  # marks seen as the decimal mark
+    grouping: set[str] = set()  # marks seen between thousands
+    doubtful: dict[str, tuple[int, int]] = {}
+    for index, column in enumerate(columns):
+        for row, cell in enumerate(column):
+            mark = "," if "," in cell else "." if "." in cell else None
+            if mark is None:
+                continue
+            if _reads_both_ways(cell):
+                doubtful.setdefault(mark, (index, row))
+            elif _is_simple(cell):
+                # Some programs write exponents with a point whatever the locale.
+                if mark == "," or not has_comma or "e" not in cell.lower():
+                    shown.add(mark)
+            else:
+                grouping.update(group for group in ".," if _is_grouped[group](cell))
+        if shown and not has_comma:
+            return "."
+    if len(grouping) == 1 and not grouping & shown:
+        return _OTHER[grouping.pop()]
+    if not doubtful:
+        return "," if "," in shown else "."
+    if len(doubtful) == 1 and shown == set(doubtful):
+        return shown.pop()
+    if not has_comma and not any(map(_may_group_with_points, columns)):
+        return "."
+    index, row = next(
+        (place for mark, place in doubtful.items() if mark not in shown), min(doubtful.values())
+    )
+    cell = columns[index][row]
+    raise InputError(
+        f'line {lines[row]}: "{cell}" could be {cell.replace(",", ".")} or {re.sub("[.,]", "", cell)}. '
+        f'State the decimal mark, "." or ",", with {mend("decimal")}.'
+    )
+
+
+def _may_group_with_points(column: list[str]) -> bool:
+    """Whether the column looks like 987, 1.034, 1.210."""
+    whole = [cell for cell in column if cell.isascii() and cell.isdigit()]
+    dotted = any("." in cell for cell in column)
+    return dotted and any(len(cell) > 1 for cell in whole) and all(len(cell) < 4 for cell in whole)
