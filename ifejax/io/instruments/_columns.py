@@ -1,6 +1,7 @@
 """Turn a table into series: which columns are axes, which are traces, and what a gap means."""
 
 import re
+from bisect import bisect
 from collections import Counter
 from dataclasses import dataclass
 
@@ -38,7 +39,12 @@ def is_monotonic(x: Floats) -> bool:
     return bool(steps.size and ((steps > 0).all() or (steps < 0).all()))
 
 
-def _is_even(x: Floats) -> bool:
+def _is_steady(x: Floats) -> bool:
+    """Monotonic but for a few repeats or restarts."""
+    return bool(abs(np.sign(np.diff(x[~np.isnan(x)])).sum()) > 0.7 * ((~np.isnan(x)).sum() - 1))
+
+
+def is_even(x: Floats) -> bool:
     steps = np.abs(np.diff(x[~np.isnan(x)]))
     return is_monotonic(x) and bool(steps.max() < 1.5 * steps.min())
 
@@ -61,7 +67,7 @@ def holds_only_counts(grid: Grid, marker: str, options: Options) -> bool:
 def counts_series(grid: Grid) -> list[Series]:
     size, width = grid.values.shape
     label = grid.header.axis(0)
-    if width == 1 and (label.is_complete or label.kind == "wavelength" or _is_even(grid.values[:, 0])):
+    if width == 1 and (label.is_complete or label.kind == "wavelength" or is_even(grid.values[:, 0])):
         raise InputError("it has one column of numbers, an axis with no trace beside it.")
     # A row's place is its time, so a lost row would shift all that follow.
     steps = np.diff(grid.lines)
@@ -72,6 +78,12 @@ def counts_series(grid: Grid) -> list[Series]:
         )
     for row, column in np.argwhere(np.isnan(grid.values))[:1]:
         raise grid.bad_cell(row, column)
+    fractions = np.flatnonzero((grid.values != np.round(grid.values)).any(axis=1))
+    if fractions.size and fractions[-1] < min(10, size // 4):
+        raise InputError(
+            f"line {grid.lines[fractions[-1]]}: a fraction above whole counts looks like a setting. Delete "
+            "the lines above the first count."
+        )
     x = np.arange(size, dtype=np.float64)
     return [
         Series(name, x, grid.values[:, column], AxisLabel(kind="channel"), quantity="intensity")
@@ -85,18 +97,21 @@ def column_series(grid: Grid, notes: list[str], *, masks: bool = False) -> list[
     labels = [header.axis(column) for column in range(values.shape[1])]
     axes = _axis_columns(grid, labels)
     counts = (~np.isnan(values)).sum(axis=0)
-    pairs, doubts = [], []
-    for column in range(values.shape[1]):
-        if column in axes or (column < axes[0] and _is_index(values[:, column])):
+    pairs: list[tuple[int, int]] = []
+    doubts: list[str] = []
+    for column in sorted(set(range(values.shape[1])) - set(axes)):
+        if column < axes[0] and _is_index(values[:, column]):
             continue
-        if labels[column].is_complete or (labels[column].kind and _is_index(values[:, column])):
+        if _is_spare_axis(labels[column], values[:, column]):
             continue
         if counts[column] == 0 and not any(map(is_missing, grid.cells[column])):
             if text := next(filter(None, grid.cells[column]), ""):
                 note = f'column {column + 1} holds text such as "{text[:30]}" and is left out'
                 (doubts if re.fullmatch(r"[-+0-9., ']+ ?[^0-9]{0,6}", text) else notes).append(note)
+            elif header.names[column]:
+                notes.append(f'"{header.names[column]}" has no values and is left out')
             continue
-        pairs.append((max((axis for axis in axes if axis < column), default=axes[0]), column))
+        pairs.append((axes[max(bisect(axes, column) - 1, 0)], column))
     if not pairs:
         other = next((c for c in range(len(labels)) if c not in axes and any(grid.cells[c])), None)
         if other is not None and counts[other] == 0:
@@ -109,16 +124,29 @@ def column_series(grid: Grid, notes: list[str], *, masks: bool = False) -> list[
         label = labels[axis] if any(header.names) else header.loose or AxisLabel()
         series = _series(grid, axis, column, name, label, sharing[axis] > 1, masks)
         words = header.words(column)
-        symbols = words if len(pairs) == 1 and label.unit else words[1:]
+        series.y_unit = next(filter(None, map(_labels.y_unit_of, words[:2])), None)
+        symbols = words if (len(pairs) == 1 and label.unit) or series.y_unit else words[1:]
         quantities = [*map(_labels.quantity_of, words), *map(_labels.quantity_of_symbol, symbols)]
         series.quantity = next(filter(None, quantities), None)
-        series.y_unit = next(filter(None, map(_labels.y_unit_of, words[:2])), None)
         series.doubts += doubts
+        x, y = values[:, axis], values[:, column]
+        if series.x.size >= 5 and not np.array_equal(x, y) and _is_like(y, x):
+            doubts.append(
+                f"column {column + 1} looks like another axis but is read as a trace; if it is an axis, "
+                "give it the first one's heading"
+            )
         if series.x.size > 1 or len(pairs) == 1:
             found.append(series)
         elif "dark" not in name.lower():
             notes.append(f'"{name}" has fewer than two values and is left out')
     return found
+
+
+def _is_spare_axis(label: AxisLabel, x: Floats) -> bool:
+    """Whether a column is the axis again, as an energy or a pixel number."""
+    if label.kind in ("channel", "pixel"):
+        return bool((np.abs(np.diff(x)) == 1).all())
+    return label.is_complete and (label.kind in ("energy", "wavenumber") or is_monotonic(x))
 
 
 def _axis_columns(grid: Grid, labels: list[AxisLabel]) -> list[int]:
@@ -138,8 +166,15 @@ def _axis_columns(grid: Grid, labels: list[AxisLabel]) -> list[int]:
     if not any(rank(best)) and any(grid.cells[0]) and numeric[0] != 0:
         raise grid.bad_cell(0, 0)
     if labels[best].kind or labels[best].unit:
-        twins = [c for c in numeric if labels[c].is_complete or labels[c].text == labels[best].text]
-        has_traces = all(c + 1 < len(labels) and c + 1 not in twins for c in twins)
+        kind = labels[best].kind
+        twins = [
+            c
+            for c in numeric
+            if labels[c].text == labels[best].text
+            or ((labels[c].is_complete or (kind and labels[c].kind == kind)) and _is_steady(values[:, c]))
+            or c == best
+        ]
+        has_traces = bool((np.diff([*twins, len(labels)]) > 1).all())
         same = [
             c for c in twins if (labels[c].kind, labels[c].unit) == (labels[best].kind, labels[best].unit)
         ]
@@ -160,7 +195,7 @@ def _is_like(x: Floats, axis: Floats) -> bool:
     if np.array_equal(x, axis, equal_nan=True):
         return True
     overlaps = np.nanmin(x) < np.nanmax(axis) and np.nanmin(axis) < np.nanmax(x)
-    return bool(overlaps and (~np.isnan(x)).sum() >= 5 and _is_even(x) and _is_even(axis))
+    return bool(overlaps and (~np.isnan(x)).sum() >= 5 and is_even(x) and is_even(axis))
 
 
 def _check_strays(grid: Grid, pairs: list[tuple[int, int]], counts: np.ndarray) -> None:
@@ -216,6 +251,15 @@ def _series(
     if gaps:
         series.doubts.append(f"rows with no value are left out: {len(gaps)}, the first on line {gaps[0]}")
     return series
+
+
+def check_upright(grid: Grid) -> None:
+    """Refuse a table with its axis along the first row."""
+    size, width = grid.values.shape
+    if width >= max(5, size + 1) and is_even(grid.values[0]) and not np.isnan(grid.values[0]).any():
+        raise InputError(
+            f"line {grid.lines[0]} looks like an axis. Transpose the table, so that it runs down."
+        )
 
 
 def check_commas(grid: Grid) -> None:

@@ -62,6 +62,8 @@ def load_curve(
     trace = read_with(Path(path), read_options).select(column)
     try:
         trace = _with_axis(trace, expect)
+        if trace.y_unit == "mAU":
+            trace = replace(trace, y=trace.y / 1000, y_unit=None, quantity="absorbance")
         if quantity == "absorbance" and trace.quantity is None and read_options.get("ceiling") is None:
             trace = replace(trace, clipped=trace.clipped | clipped_points(trace.y, quantity))
         if range is not None:
@@ -162,10 +164,8 @@ def _sampled(other: Trace, trace: Trace, key: str) -> tuple[Floats, NDArray[np.b
         raise InputError(f"its axis is a {trace.axis}, but that of its `{key}` is a {other.axis}.")
     x = trace.x
     # Two scans of one range differ by the monochromator's jitter at their ends.
-    slack = 0.1 * min(
-        np.diff(axis).min(initial=np.inf) if axis.size < 3 else np.median(np.diff(axis))
-        for axis in (x, other.x)
-    )
+    slack = min(0.1 * np.ptp(other.x) / max(other.x.size - 1, 1), 0.5) if trace.axis == "wavelength" else 0.0
+    slack += 1e-7 * np.abs(x).max()
     if not (other.x[0] - slack <= x[0] and x[-1] <= other.x[-1] + slack):
         raise InputError(
             f"its `{key}` covers {other.x[0]:g} to {other.x[-1]:g} {_UNITS[trace.axis]}, but its own axis "

@@ -43,7 +43,10 @@ def lift_numeric_header(table: Table) -> None:
         is_header = len(first) > 2 and below[0] != "" and all(first[1:]) and (is_axis or not table.above)
     else:
         has_stand_in = loose_number(first[0]) == 0 or is_missing(first[0])
-        is_header = bool(has_stand_in) and is_axis and (loose_number(below[0]) or 0) >= _LIGHT[0]
+        # Above times, a zero could be data, but counts do not step evenly from one decay to the next.
+        is_grid = bool(across is not None and across.size > 3 and np.ptp(np.diff(across)) < 1e-6)
+        is_grid = is_grid and _wavelengths(below[1:]) is None
+        is_header = bool(has_stand_in) and is_axis and (is_grid or (loose_number(below[0]) or 0) >= _LIGHT[0])
     if is_header:
         table.above.append(["", *first[1:]])
         table.above_lines.append(table.lines.pop(0))
@@ -57,7 +60,10 @@ def matrix_series(grid: Grid, marker: str, options: Options) -> list[Series] | N
     rows = [row for row in (header.names, *header.details) if _wavelengths(row[1:width]) is not None]
     label = header.axis(0)
     in_nm = (label.unit or options.unit) in (None, "nm") and label.kind in (None, "x", "wavelength")
-    if not rows or not in_nm or (down < _LIGHT[0]).any() or (down > _LIGHT[1]).any():
+    if not in_nm or (down < _LIGHT[0]).any() or (down > _LIGHT[1]).any():
+        return None
+    if not rows:
+        _check_undamaged(header.names[1:width])
         return None
     across = _wavelengths(rows[0][1:width])
     assert across is not None
@@ -88,6 +94,16 @@ def matrix_series(grid: Grid, marker: str, options: Options) -> list[Series] | N
     return found
 
 
+def _check_undamaged(names: list[str]) -> None:
+    """Refuse a header that would be a matrix's axis but for one cell."""
+    odd = [name for name in names if _wavelengths([name, name]) is None]
+    if len(names) > 3 and len(odd) == 1 and (is_missing(odd[0]) or re.search("^$|[0-9]{3}", odd[0])):
+        raise InputError(
+            f'in its header, column {names.index(odd[0]) + 2} is "{odd[0][:40]}" where the others are '
+            "wavelengths. Mend that cell."
+        )
+
+
 def _stated(corner: str, marker: str) -> str | None:
     if corner == "emission_nm" or marker.lower() in _COLUMN_MARKERS:
         return "columns"
@@ -111,6 +127,8 @@ def _inferred(down: Floats, across: Floats, values: Floats) -> str:
         noise = max(float(side.std()) / side.size**0.5 for side in sides)
         if max(red, blue) > 3 * min(red, blue) and abs(red - blue) > 3 * noise:
             votes.add("columns" if red > blue else "rows")
+        elif min(side.size for side in sides) > values.size / 10:
+            votes.clear()  # ranges that overlap this much prove nothing alone
     if len(votes) != 1:
         raise InputError(
             "it is a matrix with wavelengths on both axes, and neither its labels nor its signal show which "

@@ -87,9 +87,10 @@ def _trace(series: Series, options: Options) -> Trace:
     doubts = list(series.doubts)
     unit = _unit(series, options)
     x, axis = _converted(series, unit, options, doubts)
-    if not (np.isfinite(x).all() and np.isfinite(series.y).all()):
+    if not np.isfinite([np.ptp(x), np.ptp(series.y) * x.size]).all():
         raise InputError(f'"{series.name}" has numbers too large to hold.')
-    clipped = clipped_points(series.y, series.quantity, series.ceiling, options.ceiling)
+    quantity = series.y_unit or series.quantity  # no ceiling is known for %, lengths or mAU
+    clipped = clipped_points(series.y, quantity, series.ceiling, options.ceiling)
     x, y, clipped = _ascending(series, x, clipped, doubts)
     for array in (x, y, clipped):
         array.flags.writeable = False  # the cache hands the same arrays to every caller
@@ -139,8 +140,10 @@ def _unit(series: Series, options: Options) -> str | None:
 def _converted(series: Series, unit: str | None, options: Options, doubts: list[str]) -> tuple[Floats, str]:
     x, kind = series.x, series.label.kind
     if unit == "channel":
-        if options.bin_width is not None and (x != np.round(x)).any():
-            raise InputError(f"its axis is not whole channel numbers. State {mend('unit')}, not a bin width.")
+        is_stated = kind in ("channel", "pixel") or options.unit == "channel"
+        is_numbered = (x == np.round(x)).all() and (is_stated or np.median(np.abs(np.diff(x))) == 1)
+        if options.bin_width is not None and not is_numbered:
+            raise InputError(f"its axis does not count channels. State {mend('unit')}, not a bin width.")
         width = options.bin_width or series.bin_width
         if width and series.bin_width and abs(width / series.bin_width - 1) > 1e-6:
             doubts.append(f"the file's bin width of {series.bin_width:g} ns is replaced by {width:g} ns")
@@ -174,21 +177,24 @@ def _ascending(
         return f"point {index + 1}" if series.lines is None else f"line {series.lines[index]}"
 
     is_jumbled, repeats = backward.size > 1 + x.size // 50, levels.size < x.size / 2
-    if (is_jumbled and levels.size < x.size) or (not is_labelled and (is_jumbled or repeats)):
+    if is_jumbled or (repeats and not is_labelled):
         index = backward[0] if backward.size else int(np.argmax(steps == 0)) + 1
         raise InputError(
-            f"{place(index)}: the column taken for the axis neither rises nor falls steadily. Head the "
-            f'axis with its name, such as "wavelength_nm". If every column is counts, give {mend("bin_width")}.'
+            f"{place(index)}: the column taken for the axis neither rises nor falls steadily. Head the axis "
+            'with its name, such as "wavelength_nm", and sort the rows by it. If every column is counts, '
+            f"give {mend('bin_width')}."
         )
     if backward.size:
         doubts.append(f"the axis is out of order at {place(backward[0])}, and has been sorted")
+    gaps = np.abs(np.diff(x))
+    if not is_labelled and x.size > 4 and gaps[0] > 20 * gaps[1:].max():
+        doubts.append(f"{place(0)} is far from the rest of the axis; delete it if it is a header")
     if levels.size == x.size:
         return levels, series.y[first], clipped[first]
     if levels.size < 2:
         raise InputError(f"its axis has the one value {series.x[0]:g} in every row.")
-    y = np.bincount(group, weights=series.y / sizes[group])
-    differs = series.y != series.y[first][group]
-    y = np.where(np.bincount(group, weights=differs) > 0, y, series.y[first])
+    # Taking the mean of the differences leaves equal values exactly as they are.
+    y = series.y[first] + np.bincount(group, weights=series.y - series.y[first][group]) / sizes
     where = place(int(first[np.argmax(sizes > 1)]))
     doubts.append(
         f"rows that repeat an axis value are averaged: {x.size - levels.size}, the first at {where}"

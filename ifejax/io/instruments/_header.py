@@ -9,7 +9,7 @@ from ifejax.io.instruments._numbers import is_number, loose_number
 from ifejax.io.instruments._table import Table
 from ifejax.io.instruments._text import Rows, split_line
 
-_REACH = 5
+_REACH = 8
 # The value of such a key names an axis or a quantity, yet its row is no header.
 _SETTING = re.compile(r"#* ?[xy][ _-]?(?:axis|units?|label|mode)\b.*", re.IGNORECASE).fullmatch
 _STAMP = re.compile(r"[0-9]+[:/][0-9]+[:/0-9 .APM]*|[0-9]{4}-[0-9]{2}-[0-9]{2}.*").fullmatch
@@ -17,12 +17,11 @@ _STAMP = re.compile(r"[0-9]+[:/][0-9]+[:/0-9 .APM]*|[0-9]{4}-[0-9]{2}-[0-9]{2}.*
 
 @dataclass
 class Header:
-    """`names` heads the columns; `details` are the rows below it (units, comments), `groups` the one above."""
+    """`names` heads the columns, with `details` (units, comments) below it and `groups` above."""
 
     names: list[str]
     details: Rows = field(default_factory=list)
     groups: list[str] = field(default_factory=list)
-    line: int = 0
     # The axis's label, from a line that could not be matched to the columns.
     loose: AxisLabel | None = None
 
@@ -50,23 +49,23 @@ def read_header(table: Table, width: int, separator: str) -> Header:
             break
     near = [(line, row) for line, row in near if not re.fullmatch(r"[-=+*_:|`\s]*", "".join(row))]
     lines = [line for line, _ in near]
-    rows = [_cells(row, width, separator) for _, row in near]
+    rows = [_cells(row, table, width, separator) for _, row in near]
     start = _heading_row(rows, width)
     if start is None:
         return _without_axis(table, rows, lines, width)
-    if len(rows[start]) < width and separator == " " or (len(rows[start]) > width and separator == " "):
+    if separator == " " and len(rows[start]) != width:
+        table.doubts.append(f"the names on line {lines[start]} do not match the columns, and are not used")
         return Header([""] * width, loose=axis_label(rows[start][0]))
     for line, row in zip(lines[start + 1 :], rows[start + 1 :], strict=True):
         if len(row) == width and any(map(is_number, row)) and re.search("[0-9]|^[-?]+$", row[0]):
             raise InputError(f'line {line}: "{row[0]}" is not a number. Mend or delete that line.')
-        if len(row) == width > 1 and all(map(is_number, row[1:])):
+        if row[0] and len(row) == width > 1 and all(map(is_number, row[1:])):
             table.doubts.append(f'line {line} ("{row[0][:30]}") is taken as part of the header')
     size = max(width, len(rows[start]))
     return Header(
         _padded(rows[start], size),
         [_padded(row, size) for row in rows[start + 1 :]],
         _padded(rows[start - 1] if start else [], size),
-        lines[start],
     )
 
 
@@ -81,7 +80,8 @@ def _heading_row(rows: Rows, width: int) -> int | None:
             if found is not None:
                 break
         elif any(label.kind for label in labels):
-            if index >= len(rows) - 3 or len(row) >= width > 2 or found is not None:
+            is_sure = len(row) >= width > 2 or (len(row) == width and labels[0].is_complete)
+            if index >= len(rows) - 3 or is_sure or found is not None:
                 return index
         elif found is not None:
             # Names above bare units, in words that we do not know.
@@ -99,35 +99,41 @@ def _without_axis(table: Table, rows: Rows, lines: list[int], width: int) -> Hea
     if not rows:
         return Header([""] * width)
     row = rows[-1]
+    if len(rows) > 1 and len(rows[-2]) == width > 2 and all(map(unit_named, row[1:])) and len(row) == width:
+        return Header(rows[-2], [row])
     if len(row) == width == 2 and is_number(row[1]):
         if lines[-1] == table.lines[0] - 1:
             table.doubts.append(f'line {lines[-1]} ("{row[0][:30]}") is taken as part of the header')
     elif len(row) == width and not row[0].endswith((":", "=")):
         is_apart = lines[-1] < table.lines[0] - 1 and len(rows) > 1 and width == 2
         if not is_apart and not (width == 1 and ":" in row[0]):
-            return Header(row, line=lines[-1])
-    elif len(row) == width - 1 > 1 and all(map(is_number, row[1:])) is False and not row[0].endswith(":"):
-        if all(re.fullmatch(r"X[0-9.]+", cell) for cell in row):
-            return Header(["", *row], line=lines[-1])
-    # A line such as "Time (ps) against counts" still gives the unit.
-    words = re.match(r"\W*(\w+ ?[(\[][^)\]]*[)\]]|[\w/-]+)", " ".join(row))
-    label = axis_label(words[1]) if words else AxisLabel()
-    return Header([""] * width, loose=label if label.is_complete else None)
+            return Header(row)
+    elif len(row) == width - 1 > 1 and all(re.fullmatch(r"X[0-9.]+", cell) for cell in row):
+        return Header(["", *row])  # as R writes a matrix
+    # A line such as "time in ps, counts" still gives the unit.
+    for row in reversed(rows):
+        words = re.match(r"\W*(\w+ ?[(\[][^)\]]*[)\]]|\w+ in [\w/-]+|[\w/-]+)(?! ?[:=])", " ".join(row))
+        if words and (label := axis_label(words[1])).is_complete:
+            return Header([""] * width, loose=label)
+    return Header([""] * width)
 
 
-def _cells(row: list[str], width: int, separator: str) -> list[str]:
+def _cells(row: list[str], table: Table, width: int, separator: str) -> list[str]:
     """A text row's cells, also where it is a comment or is divided in another way than the data."""
     if separator == " ":
         row = _glued(row[1:] if row[0] in ("#", "##", "%") and len(row) > 1 else row, width)
-    if len(row) == 1 < width:
-        for other in ("\t", ";", ",", " "):
-            cells = split_line(row[0].lstrip("#% "), other)
-            cells = _glued(cells, width) if other == " " else cells
-            if len(cells) == width and (axis_label(cells[0]).unit or axis_label(cells[0]).kind):
-                row = cells
-                break
-    row = [row[0].lstrip("# ") or row[0], *row[1:]]
-    return [_name(cell) for cell in row]
+    for other in ("\t", ";", ",", " ") if len(row) == 1 < width else ():
+        cells = split_line(row[0].lstrip("#% "), other)
+        cells = _glued(cells, width) if other == " " else cells
+        if len(cells) == width and (axis_label(cells[0]).unit or axis_label(cells[0]).kind):
+            if separator == " " and other in "".join(table.rows[0]):
+                raise InputError(
+                    f'line {table.lines[0]}: the header is divided by "{other}", but the numbers hold spaces '
+                    "too. Export the file with tabs, and without grouped thousands."
+                )
+            row = cells
+            break
+    return [_name(cell) for cell in (row[0].lstrip("# ") or row[0], *row[1:])]
 
 
 def _glued(words: list[str], width: int) -> list[str]:
@@ -141,6 +147,12 @@ def _glued(words: list[str], width: int) -> list[str]:
             cells[-1] += " " + word
         else:
             cells.append(word)
+    if len(cells) > width and axis_label(cells[0]).is_complete:
+        # Names of several words: the only trace's is all that is left, and others end with their units.
+        rest = " ".join(cells[1:])
+        names = [rest] if width == 2 else re.split(r"(?<=[)\]]) ", rest)
+        if len(names) == width - 1:
+            return [cells[0], *names]
     return cells
 
 

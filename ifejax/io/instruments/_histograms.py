@@ -41,18 +41,25 @@ def _histogram(name: str, counts: Any, bin_width: float) -> Series:
     return Series(name, x, y, AxisLabel(kind="channel"), quantity="intensity", bin_width=bin_width)
 
 
-def _contents(series: list[Series]) -> Contents:
+def _contents(series: list[Series], *notes: str) -> Contents:
     if not series:
         raise InputError("it holds no histogram.")
-    return Contents(series)
+    return Contents(series, notes=list(notes))
 
 
 def parse_sdt(path: Path) -> Contents:
     import sdtfile
 
     series: list[Series] = []
+    notes = []
     with library_errors("Becker & Hickl file"), sdtfile.SdtFile(path) as file:
         for number, (block, times) in enumerate(zip(file.data, file.times, strict=True), 1):
+            header = file.block_headers[number - 1]
+            if block.nbytes != header.block_length:
+                raise InputError(f"it ends inside block {number}. Copy or export it again.")
+            if (kind := sdtfile.BlockType(header.block_type).contents).startswith(("FCS", "FIDA", "FILDA")):
+                notes.append(f"block {number} is no decay ({kind}) and is left out")
+                continue
             if sum(size > 1 for size in block.shape[:-1]) > 1:
                 raise InputError("it holds a lifetime image. Export the decay of a region from SPCM.")
             curves = block.reshape(-1, block.shape[-1])
@@ -61,7 +68,7 @@ def parse_sdt(path: Path) -> Contents:
             for index, curve in enumerate(curves, 1):
                 name = f"block {number}" + (f" curve {index}" if len(curves) > 1 else "")
                 series.append(_histogram(name, curve, width))
-    return _contents(series)
+    return _contents(series, *notes)
 
 
 def parse_phu(path: Path) -> Contents:

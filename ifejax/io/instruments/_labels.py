@@ -48,12 +48,15 @@ _QUANTITIES = {
     "molar": re.compile(r"\b(?:molar (?:ext|abs)\w*|epsilon|ε)\b"),
     "length": re.compile(r"\b(?:abs\w*|attenuation|scattering) length\b"),
     "absorbance": re.compile(r"\babsorbance\b|optical density|吸光度|^(?:abs|od)(?: ?[(\[].*)?$"),
-    "transmittance": re.compile(r"transmittance|transmission|% ?t\b|\bt ?[(\[]?%|^percent t$|透過率"),
-    "reflectance": re.compile(r"reflectance|% ?r\b|\br ?[(\[]?%"),
+    "transmittance": re.compile(
+        r"transmittance|transmission|(?<![0-9])% ?t\b|\bt ?[(\[]?%|^percent t$|透過率"
+    ),
+    "reflectance": re.compile(r"reflectance|(?<![0-9])% ?r\b|\br ?[(\[]?%"),
     "intensity": re.compile(r"intensity|\b(?:counts?|cnts|cps)\b|^int$"),
 }
 _BRACKET = re.compile(r"(.*?) ?[(\[]([^\[\]]*)[)\]]")
 _LONGEST = 200
+_MONOCHROMATORS = ("ex", "em", "exc", "excitation", "emission")
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,13 @@ def axis_label(label: str) -> AxisLabel:
     name, unit, foreign = _split(text)
     kind = next((kind for kind, pattern in _KINDS.items() if pattern.fullmatch(name)), None)
     if kind is None and unit is None and foreign is None:
-        name, unit, kind = _unspaced(text)
+        kind, unit, foreign = _with_suffix(text)
+    # A longer name must be short and hold no number: "lambda ex 350 nm" names a trace.
+    if kind is None and re.fullmatch(r"[a-z]+(?: [a-z]+)?", name):
+        if re.search(r"\b(?:wavelength|wl|lambda)\b", name) or (unit == "nm" and name in _MONOCHROMATORS):
+            kind = "wavelength"
+        elif unit in TIMES and re.search(r"^time\b|^(?:irf|decay|prompt) time$", name):
+            kind = "time"
     if name == "t" and unit in TIMES:
         kind = "time"
     elif name == "e" and unit in ("eV", "meV"):
@@ -113,12 +122,15 @@ def axis_label(label: str) -> AxisLabel:
     return AxisLabel(label, kind, unit, foreign)
 
 
-def _unspaced(text: str) -> tuple[str, str | None, str | None]:
-    """Labels such as "TimePs", and "time_min", whose last word is no unit of ours."""
-    for kind in ("wavelength", "time", "energy", "distance"):
-        if text.startswith(kind) and (unit := unit_named(text[len(kind) :].strip("- "))):
-            return kind, unit, kind
-    return text, None, None
+def _with_suffix(text: str) -> tuple[str | None, str | None, str | None]:
+    """Kind, unit and foreign unit of a label such as "TimePs", "Wavelength.1" or "time_min"."""
+    match = re.fullmatch(r"(wavelength|time|energy|distance)([ ./-]*)(\w{1,4})", text)
+    if match is None:
+        return None, None, None
+    kind, gap, suffix = match.groups()
+    if suffix.isdigit() or unit_named(suffix):
+        return kind, unit_named(suffix), None
+    return (kind, None, suffix) if gap else (None, None, None)
 
 
 def quantity_of(label: str) -> str | None:
@@ -140,7 +152,11 @@ def y_unit_of(label: str) -> str | None:
         return "L/mol/cm"
     if per := re.search(r"(?:\bper |\b1 ?/ ?)(mm|cm|m)[)\]]?$|\b(mm|cm|m) ?\^?-1[)\]]?$", text):
         return f"1/{per[1] or per[2]}"
-    name, unit, _ = _split(text)
+    if re.search(r"\bm(?:au|od|abs)[)\]]?$", text):
+        return "mAU"
+    name, unit, foreign = _split(text)
+    if foreign and quantity_of(label) == "length":
+        return foreign
     # "cell 1 cm" and "0.1 M" name a sample; only a length has a length for its unit.
     if unit in LENGTHS and not re.search(r"\d$|conc", name) and not re.search(r"[mμµun]?M\W*$", label):
         return unit

@@ -13,13 +13,15 @@ _GROUPED = {
     ",": r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})++(?:\.[0-9]*+)?",
     ".": r"[-+]?[1-9][0-9]{0,2}(?:\.[0-9]{3})++(?:,[0-9]*+)?",
 }
+_SPACED = r"[-+]?[1-9][0-9]{0,2}(?:[ '’][0-9]{3})++(?:[.,][0-9]*+)?"
 _OTHER = {".": ",", ",": "."}
 
-is_number = re.compile("|".join([_SIMPLE, *_GROUPED.values()])).fullmatch
+is_number = re.compile("|".join([_SIMPLE, *_GROUPED.values(), _SPACED])).fullmatch
 is_missing = re.compile(
     r"[-+]?(?:nan|inf(?:inity)?|∞)|n/?a|null|none|#(?:n/a|nv|[a-z/0]+[!?])|-?1\.#[a-z]+0*", re.IGNORECASE
 ).fullmatch
 _is_simple = re.compile(_SIMPLE).fullmatch
+_is_spaced = re.compile(_SPACED).fullmatch
 _is_grouped = {mark: re.compile(pattern).fullmatch for mark, pattern in _GROUPED.items()}
 _reads_both_ways = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}").fullmatch
 
@@ -35,10 +37,11 @@ def to_floats(columns: list[list[str]], lines: list[int], decimal: str | None, s
     has_comma = any("," in "".join(column) for column in columns)
     if decimal is None:
         decimal = _decimal_mark(columns, lines, separator, has_comma)
-    if decimal == "." and not has_comma:
-        table = [[float(cell) if _is_simple(cell) else np.nan for cell in column] for column in columns]
-    else:
-        table = [[_value(cell, decimal) for cell in column] for column in columns]
+    is_plain = decimal == "." and not has_comma
+    table = [
+        [float(cell) if is_plain and _is_simple(cell) else _value(cell, decimal) for cell in column]
+        for column in columns
+    ]
     values = np.array(table, dtype=np.float64).T
     values[np.isinf(values)] = np.nan
     return values
@@ -48,6 +51,8 @@ def _value(cell: str, decimal: str) -> float:
     group = _OTHER[decimal]
     if group in cell and _is_grouped[group](cell):
         cell = cell.replace(group, "")
+    elif _is_spaced(cell):
+        cell = re.sub("[ '’]", "", cell)
     return float(cell.replace(",", ".")) if _is_simple(cell) else np.nan
 
 
@@ -65,22 +70,20 @@ def _decimal_mark(columns: list[list[str]], lines: list[int], separator: str, ha
                 continue
             if _reads_both_ways(cell):
                 doubtful.setdefault(mark, (index, row))
-            elif _is_simple(cell):
+            elif _is_simple(cell) or _is_spaced(cell):
                 # Some programs write exponents with a point whatever the locale.
                 if mark == "," or not has_comma or "e" not in cell.lower():
                     shown.add(mark)
             else:
                 grouping.update(group for group in ".," if _is_grouped[group](cell))
-        if shown and not has_comma:
-            return "."
+    if not has_comma and not grouping and not any(map(_may_group_with_points, columns)):
+        return "."
     if len(grouping) == 1 and not grouping & shown:
         return _OTHER[grouping.pop()]
     if not doubtful:
         return "," if "," in shown else "."
     if len(doubtful) == 1 and shown == set(doubtful):
         return shown.pop()
-    if not has_comma and not any(map(_may_group_with_points, columns)):
-        return "."
     index, row = next(
         (place for mark, place in doubtful.items() if mark not in shown), min(doubtful.values())
     )

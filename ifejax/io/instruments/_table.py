@@ -61,9 +61,8 @@ def find_tables(rows: Rows) -> tuple[list[Table], Rows]:
             enforce(len(run.rows) * max(map(len, run.rows)), MAX_CELLS, "cells")
             _check_edges(run, rows)
             tables.append(run)
-        elif run.usual_width == width or (len(run.rows) > 2 and run.usual_width > 1):
-            if not _is_count(run, rows):
-                main.doubts.append(f"the numbers from line {run.lines[0]} are outside the table and left out")
+        elif _resembles_data(run, width):
+            main.doubts.append(f"the numbers from line {run.lines[0]} are outside the table and left out")
     enforce(len(tables), MAX_TRACES, "tables")
     del main.doubts[5:]
     taken = {line for table in tables for line in table.lines}
@@ -151,15 +150,16 @@ def _is_peer(run: Table, main: Table, width: int) -> bool:
     """Whether a run is a further scan, rather than a list of peaks or settings."""
     if run.above and main.above and run.above[-1][:2] == main.above[-1][:2]:
         return True
+    has_axis = any(len(row) > 1 and axis_label(row[0]).kind for row in run.above[-2:])
     if len(run.rows) < _OWN_TABLE:
-        return False
-    has_axis = any(axis_label(row[0]).kind for row in run.above[-2:])
+        return has_axis and run.usual_width == width
     return run.usual_width == width or (has_axis and run.usual_width > 1)
 
 
-def _is_count(run: Table, rows: Rows) -> bool:
-    """Whether the run is the counts of traces and points that open a PTI group."""
-    return any(row == ["<Group>"] for row in run.above[-2:]) and len(run.rows) <= 2 < len(rows)
+def _resembles_data(run: Table, width: int) -> bool:
+    if ["<Group>"] in run.above[-2:] and len(run.rows) <= 2:  # PTI's counts of traces and points
+        return False
+    return run.usual_width == width or (len(run.rows) > 2 and run.usual_width > 1)
 
 
 def _check_edges(table: Table, rows: Rows) -> None:

@@ -57,6 +57,8 @@ def _parse_table(table: Table, separator: str, options: Options) -> Contents:
         if marker.startswith("*"):
             counts[0].name = " ".join(marker[1:].lower().split()[:2])
         return Contents(counts)
+    if not any(grid.header.names):
+        _columns.check_upright(grid)
     if scans := _eem.matrix_series(grid, marker, options) or _eem.long_series(grid):
         return Contents(scans, is_eem=True)
     notes: list[str] = []

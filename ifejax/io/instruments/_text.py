@@ -128,9 +128,8 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     for separator in _SEPARATORS:
         if separator == decimal and not any('"' in line for line in sample):
             continue
-        scores[separator] = sum(
-            _score(line, separator) for line in sample if separator in line or " " == separator
-        )
+        divided = [line for line in sample if separator in line or separator == " "]
+        scores[separator] = sum(_score(line, separator) for line in divided)
     best = max(scores.values())
     if best == 0:
         return next((mark for mark in scores if any(mark in line for line in sample)), "\t")

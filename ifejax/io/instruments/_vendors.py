@@ -60,6 +60,7 @@ def _keyed(contents: Contents, text: Surroundings) -> None:
     """JASCO's XUNITS and YUNITS, Ocean's axis mode, and the like in any header."""
     x = next(iter(text.values("x[ _-]?units?|x ?axis mode|x ?label")), "")
     y = next(iter(text.values("y[ _-]?units?|y ?label")), "")
+    x = x or next((value for value in text.values("(?:time |wavelength )units?") if unit_named(value)), "")
     if not x and any(re.match("SpectraSuite Data File|OOIBase32", line) for line in text.lines[:3]):
         x = "nm"
     declared = next(iter(text.values("npoints")), "")
@@ -175,7 +176,7 @@ def _channels(contents: Contents, text: Surroundings) -> None:
     """Mark the result among the detector channels of one scan."""
     names = [plain(series.name).replace(" ", "") for series in contents.series]
     result = []
-    if {"dark", "sample"} <= set(names) and {"ref", "reference"} & set(names):  # Avantes
+    if {"dark", "sample"} <= set(names) and plain(contents.series[0].label.text) == "wave":  # Avantes
         result = [i for i, name in enumerate(names) if name not in ("dark", "sample", "ref", "reference")]
     elif {"i1", "r1", "abs"} <= set(names):  # Aqualog
         result = [names.index("abs")]
