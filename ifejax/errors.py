@@ -6,7 +6,13 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, key or row, and the mend."""
+    """Bad input. Each problem names the file, key or row, and the mend."""
+
+    def __init__(self, *problems: str, source: str | None = None) -> None:
+        self.problems = tuple(dict.fromkeys(problems))
+        listed = "".join(f"\n  - {problem}" for problem in self.problems)
+        message = problems[0] if len(self.problems) == 1 else f"{len(self.problems)} problems:{listed}"
+        super().__init__(f"{source}: {message}" if source else message)
 
 
 class IfejaxWarning(UserWarning):

@@ -5,6 +5,8 @@ import jax
 import pytest
 
 jax.config.update("jax_enable_x64", True)
+# Tests compile much and run little, so the optimiser costs more than it saves.
+jax.config.update("jax_disable_most_optimizations", True)
 
 
 @pytest.fixture(scope="session")

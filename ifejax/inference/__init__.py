@@ -1,0 +1,1 @@
+"""From data to values: the parameter map, the likelihood, fits, errors, posteriors and scans."""

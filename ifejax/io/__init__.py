@@ -1,0 +1,1 @@
+"""Files: the project file, instrument exports and result folders."""

@@ -1,0 +1,1 @@
+"""Pure functions of arrays: the cascade, Laplace inversion and integrals over wavelength."""

@@ -1,0 +1,7 @@
+"""`python -m ifejax` is the `ifejax` command."""
+
+import sys
+
+from ifejax.cli import main
+
+sys.exit(main())

@@ -1,0 +1,77 @@
+"""Small-matrix and resolvent arithmetic. Matrix axes come first and batch axes last, so loops vectorise."""
+
+from collections.abc import Iterable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Complex, Float, Inexact
+
+
+def dot(a: Array, b: Array) -> Array:
+    """A matrix product at full precision: a GPU's default, TF32, loses what a contour sum needs."""
+    return jnp.matmul(a, b, precision=jax.lax.Precision.HIGHEST)
+
+
+def tiny(like: Array) -> float:
+    """A floor for squared denominators, whose own reciprocal can still be squared."""
+    return 1e-100 if jnp.finfo(like.dtype).bits == 64 else 1e-18
+
+
+def reciprocal(z: Inexact[Array, "*shape"]) -> Inexact[Array, "*shape"]:
+    """1/z, and 0 at z = 0. XLA's own complex division is several times slower."""
+    if not jnp.iscomplexobj(z):
+        return z / (z * z + tiny(z))
+    scale = 1 / (z.real**2 + z.imag**2 + tiny(z))
+    return jax.lax.complex(z.real * scale, -z.imag * scale)
+
+
+def mean_exp(z: Inexact[Array, "*shape"]) -> Inexact[Array, "*shape"]:
+    """(1 − e^(−z)) / z, with a correct value and gradient at z = 0."""
+    small = z.real**2 + z.imag**2 < 1e-6
+    safe = jnp.where(small, 1, z)
+    return jnp.where(small, 1 - z / 2 * (1 - z / 3 * (1 - z / 4)), -jnp.expm1(-safe) * reciprocal(safe))
+
+
+def product(a: Inexact[Array, "i j *batch"], b: Inexact[Array, "j k *batch"]) -> Inexact[Array, "i k *batch"]:
+    """A batch of small matrix products."""
+    if a.shape[1] > 8:
+        return (a[:, :, None] * b[None]).sum(1)
+    terms = [a[:, j, None] * b[j] for j in range(a.shape[1])]
+    return sum(terms[1:], terms[0])
+
+
+def apply(matrix: Inexact[Array, "i j *batch"], vector: Inexact[Array, "j *batch"]) -> Array:
+    return product(matrix, vector[:, None])[:, 0]
+
+
+def closure(matrix: Inexact[Array, "k k *batch"], pivots: Iterable[int] | None = None) -> Array:
+    """Σ_{n≥1} Mⁿ = (I − M)⁻¹ − I, by Kleene's elimination.
+
+    `pivots` may leave out states that nothing passes through. There is no row exchange: each pivot is
+    1 minus a chance of return, which vanishes only at poles that every contour keeps clear of.
+    """
+    for k in range(len(matrix)) if pivots is None else pivots:
+        matrix = matrix + matrix[:, k, None] * (matrix[k] * reciprocal(1 - matrix[k, k]))
+    return matrix
+
+
+def _inverse_norms(attenuation: Float[Array, " L"], q: Complex[Array, " N"]) -> Float[Array, "N L"]:
+    return 1 / ((q.real[:, None] + attenuation) ** 2 + (q.imag**2 + tiny(attenuation))[:, None])
+
+
+def sum_over_wavelengths(
+    weights: Float[Array, "rows L"], attenuation: Float[Array, " L"], q: Complex[Array, "*nodes"]
+) -> Complex[Array, "rows *nodes"]:
+    """Σ_λ weights / (q + μ) at every node, as one real matrix product: 1/(q + μ) = (μ + q̄) / |q + μ|²."""
+    nodes = q.ravel()
+    both = dot(jnp.concatenate([weights, weights * attenuation]), _inverse_norms(attenuation, nodes).T)
+    plain, weighted = both[: len(weights)], both[len(weights) :]
+    return jax.lax.complex(weighted + nodes.real * plain, -nodes.imag * plain).reshape(-1, *q.shape)
+
+
+def sum_over_nodes(
+    weights: Complex[Array, "*rows N"], attenuation: Float[Array, " L"], q: Complex[Array, " N"]
+) -> Float[Array, "*rows L"]:
+    """Re Σ_nodes weights / (q + μ) at every wavelength."""
+    both = dot(jnp.stack([weights.real, (weights * q.conj()).real]), _inverse_norms(attenuation, q))
+    return both[0] * attenuation + both[1]

@@ -1,0 +1,116 @@
+"""Choosing each measurement's inversion rule, by climbing the ladder of rules until two of them agree.
+
+This needs concrete values, so it runs when a project is built or changed and after a fit. Under `jit` a
+measurement keeps its rule, and only the rule's own error estimate stands guard.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ifejax.compiling import host_jit
+from ifejax.errors import warn
+from ifejax.kernels.contours import LINE, TOP
+from ifejax.medium import Medium
+from ifejax.optics.geometries.base import is_single
+from ifejax.optics.measurement import Measurement
+from ifejax.optics.observables import response, seen_by
+from ifejax.optics.timing import choose_timing
+from ifejax.parts import as_array, is_concrete, on_host, updated
+
+_response = host_jit(response, optimise=False)
+
+
+def allowance(medium: Medium, measurement: Measurement) -> float:
+    """The estimated error, as a share of the peak, above which a signal is not to be trusted."""
+    return max(1e-2 if is_single(medium.wavelengths) else 1e-4, measurement.geometry.tolerance)
+
+
+def at_level(medium: Medium, measurement: Measurement, level: int) -> Measurement:
+    """The measurement, which must hold its own detector, with the rules of this level."""
+    if measurement.observable != "decay":
+        return updated(measurement, level=level)
+    assert measurement.axis is not None and measurement.source is not None and measurement.detector is not None
+    shape = measurement.geometry, medium.refractive_index
+    if is_concrete(shape):
+        host = on_host(updated(medium, components={}, transfers={}))
+        fronts = on_host(measurement.geometry).fronts(host.speed)
+    else:  # only their number matters, as the rule allows for fronts that move
+        fronts = measurement.geometry.fronts(medium.speed)
+        fronts = None if fronts is None else as_array(np.zeros(len(fronts)))
+    timing = choose_timing(
+        measurement.axis,
+        None if fronts is None else np.asarray(fronts),
+        measurement.source.period,
+        measurement.detector,
+        level,
+        per_time=measurement.inversion == "talbot" and is_concrete(shape),
+        before=measurement.timing,
+    )
+    return updated(measurement, level=level, timing=timing)
+
+
+def stripped(measurement: Measurement) -> Measurement:
+    """Without its data, so that measurements which differ in nothing else are one kind to the compiler."""
+    return updated(measurement, data=None, sigma=None, used=None, noise="estimated", shared_detector=None)
+
+
+def climb(
+    run: Callable[[int], tuple[Any, Any]], level: int, goal: float, trusted: float, limit: float
+) -> tuple[int, float]:
+    """The lowest level from `level` up that is good enough, and its error as a share of the peak.
+
+    A level is good if its own estimate is below `trusted`; or below `limit`, and a safer rule agrees with
+    it within `goal`.
+    """
+    results = functools.cache(lambda rung: on_host(run(rung)))
+    error = np.inf
+    for rung in range(level, TOP):
+        value, estimate = results(rung)
+        if estimate <= trusted:
+            return rung, float(estimate)
+        reference = results(max(rung + 1, LINE))[0]
+        error = abs(value - reference).max() / (abs(reference).max() + np.finfo(value.dtype).tiny)
+        if error <= goal and estimate <= limit:
+            return rung, float(error)
+    return TOP, float(np.nan_to_num(max(error, results(TOP)[1]), nan=np.inf))
+
+
+def refined(name: str, medium: Medium, measurement: Measurement, thorough: bool) -> Measurement:
+    """The measurement with rules that suit this medium.
+
+    Steady-state transforms hardly ever defeat the first rule, so they are tried only if `thorough`.
+    """
+    if not is_concrete((medium, measurement)):
+        return at_level(medium, measurement, measurement.level)
+    if measurement.source is not None:
+        geometry = measurement.geometry.prepared(seen_by(medium, measurement), measurement.source)
+        measurement = updated(measurement, geometry=geometry)
+    measurement = at_level(medium, measurement, measurement.level)
+    assert measurement.detector is not None
+    decay, convolved = measurement.observable == "decay", measurement.detector.irf is not None
+    closed_form = measurement.geometry.is_closed_form and (convolved or not decay)
+    if closed_form or not (decay or thorough):
+        return measurement
+
+    # A contour in time can miss a pole unseen, so its own estimate is never enough.
+    goal = 1e-3 if is_single(medium.wavelengths) else 2e-7 if decay else 3e-9
+    trusted = -1.0 if decay and not convolved else goal
+    allowed = allowance(medium, measurement)
+    level, error = climb(
+        lambda rung: _response(medium, stripped(at_level(medium, measurement, rung))),
+        measurement.level,
+        goal,
+        trusted,
+        max(allowed / 4, measurement.geometry.tolerance),
+    )
+    if level == TOP and error > 5 * goal:
+        warn(
+            f'The signal of "{name}" may be off by {error:.1g} of its peak: no inversion rule does better.'
+            " Either almost no light reaches the detector, or it is trapped for thousands of generations."
+        )
+    if measurement.inversion == "talbot" and measurement.level == 0 < level:
+        warn(f'The Talbot rule is not accurate for "{name}" in this medium, so a safer rule is used.')
+    return at_level(medium, measurement, level)

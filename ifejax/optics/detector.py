@@ -1,0 +1,132 @@
+"""What turns light into a signal: efficiency, aperture, slit, timing response, scale and background."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from ifejax.kernels.cascade import Cascade
+from ifejax.kernels.grid import band_weights
+from ifejax.parts import (
+    FRACTION,
+    NON_NEGATIVE,
+    POSITIVE,
+    REAL,
+    Constraint,
+    Domain,
+    Part,
+    is_concrete,
+    quantity,
+)
+
+
+def even_spacing(times: np.ndarray) -> tuple[float, float] | None:
+    """The first time and the step, if the times are even to within the rounding of an exported file."""
+    if len(times) < 2:
+        return None
+    index = np.arange(len(times))
+    step, first = np.polyfit(index, times.astype(float), 1)
+    allowed = 0.1 if len(times) > 50 else 1e-6
+    return (first, step) if step > 0 and abs(first + step * index - times).max() <= allowed * step else None
+
+
+class GaussianResponse(Part):
+    """An instrument response of Gaussian shape.
+
+    Args:
+        fwhm: its full width at half maximum, in ns.
+        center: the time of its peak, in ns.
+    """
+
+    fwhm: Float[Array, ""] = quantity("Full width at half maximum", "ns", POSITIVE)
+    center: Float[Array, ""] = quantity("Time of the peak", "ns", REAL, default=0.0, typical=0.1)
+
+    @property
+    def sigma(self) -> Float[Array, ""]:
+        return self.fwhm / math.sqrt(8 * math.log(2))
+
+
+class MeasuredResponse(Part):
+    """A measured instrument response, on its own window and bin width. Its scale does not matter.
+
+    Args:
+        times: evenly spaced, in ns. They mean the same point of a bin as the decay's times.
+        values: counts. Negative ones, left by subtracting a background, are kept.
+    """
+
+    times: Float[Array, " bins"] = quantity("Times", "ns", REAL, form="list", fixed="it is an axis")
+    values: Float[Array, " bins"] = quantity("Counts", "", REAL, form="list", fixed="it is measured")
+
+    def structure_problems(self) -> Iterator[str]:
+        if self.times.shape != self.values.shape:
+            yield "values: give one for each time."
+
+    def constraints(self) -> Iterator[Constraint]:
+        yield Constraint(self.values.sum() > 0, "values", "their sum is not positive. Subtract less background.")
+        if is_concrete(self.times):
+            even = even_spacing(np.asarray(self.times)) is not None
+            yield Constraint(even, "times", "they must ascend in even steps. Export the response unbinned.")
+
+
+class Detector(Part):
+    """Signal = scale × response + background.
+
+    Args:
+        efficiency: η on the medium's wavelengths.
+        solid_angle: ΔΩ in sr. It multiplies spectra and decays by ΔΩ/(4πn²), and lets the share ΔΩ/4π of
+            the fluorescence into an absorbance.
+        stray_light: the share of the beam that reaches the detector round the sample, in an absorbance.
+        band: the shortest and longest wavelength that a decay's detector sees, in nm.
+        bandpass: the full width at half maximum of a triangular slit, in nm.
+        wavelength_offset: true minus recorded wavelength, in nm.
+        irf: a `GaussianResponse` or a `MeasuredResponse`, for decays.
+        irf_shift: how much later the response comes than it was recorded, in ns.
+    """
+
+    efficiency: Float[Array, " L"] | None = quantity(
+        "Detection efficiency", "", NON_NEGATIVE, default=None, form="curve"
+    )
+    solid_angle: Float[Array, ""] | None = quantity("Solid angle", "sr", Domain(0, 4 * math.pi), default=None)
+    stray_light: Float[Array, ""] | None = quantity(
+        "Stray light in an absorbance", "", FRACTION, default=None, fill=lambda _: 0.0, typical=1e-3
+    )
+    band: Float[Array, " 2"] | None = quantity(
+        "Wavelengths that a decay's detector sees", "nm", POSITIVE, default=None, form="list", length=2
+    )
+    bandpass: Float[Array, ""] | None = quantity("FWHM of a triangular slit", "nm", POSITIVE, default=None)
+    wavelength_offset: Float[Array, ""] | None = quantity(
+        "True minus recorded wavelength", "nm", REAL, default=None, fill=lambda _: 0.0, typical=2.0
+    )
+    irf: GaussianResponse | MeasuredResponse | None = None
+    irf_shift: Float[Array, ""] | None = quantity(
+        "Delay of the instrument response",
+        "ns",
+        REAL,
+        default=None,
+        fill=lambda self: None if self.irf is None else 0.0,
+        typical=0.1,
+    )
+    scale: Float[Array, ""] = quantity("Factor on the signal", "", POSITIVE, default=1.0)
+    background: Float[Array, ""] = quantity("Constant added to the signal", "", REAL, default=0.0)
+
+    def structure_problems(self) -> Iterator[str]:
+        if self.irf_shift is not None and self.irf is None:
+            yield "irf_shift: there is no `irf` to shift. Give one, or remove this key."
+
+    def constraints(self) -> Iterator[Constraint]:
+        if self.band is not None:
+            yield Constraint(self.band[0] < self.band[1], "band", "give the shorter wavelength first.")
+
+
+def detection_weights(detector: Detector, cascade: Cascade) -> Float[Array, " L"]:
+    """Weights that turn a spectrum on the medium's grid into the photons that the detector counts."""
+    weights = cascade.weights if detector.band is None else band_weights(cascade.wavelengths, detector.band)
+    return weights if detector.efficiency is None else weights * detector.efficiency
+
+
+def collection(detector: Detector, refractive_index: Float[Array, ""]) -> Float[Array, ""] | float:
+    """The paper's ΔΩ/(4πn²), or 1."""
+    if detector.solid_angle is None:
+        return 1.0
+    return detector.solid_angle / (4 * math.pi * refractive_index**2)

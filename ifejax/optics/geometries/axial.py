@@ -1,0 +1,112 @@
+"""The paper's geometries, which send all light along one axis.
+
+Each is a linear reading of Ψ(λ, s, p): a weighted sum over nodes in q = p + s/v.
+"""
+
+import abc
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Complex, Float
+
+from ifejax.kernels.algebra import sum_over_nodes
+from ifejax.kernels.cascade import Cascade, Start, total, transition_matrix
+from ifejax.kernels.contours import unit_rule
+from ifejax.kernels.grid import interpolate
+from ifejax.optics.geometries.base import Geometry, is_single
+from ifejax.optics.source import Source
+from ifejax.parts import given
+
+Summation = Callable[[Array, Array], Array]  # from M and C to the amplitudes, with any leading axes
+
+
+class Reading(NamedTuple):
+    """Nodes, which may differ with s, and for each the weight of the value and of its error."""
+
+    q: Complex[Array, "#S n"]
+    weights: Complex[Array, "#2 J #S n"]
+
+
+def at_distance(
+    cascade: Cascade, distance: Float[Array, ""], level: int, loss: Float[Array, ""] | None = None
+) -> tuple[Complex[Array, "1 n"], Complex[Array, "2 1 1 n"]]:
+    """Nodes and weights of the inverse transform at `distance`, with the flight time taken out.
+
+    Light that fades at least as fast as `loss` lets the contour move left by as much, so that the error
+    stays small beside the signal, however weak that is.
+    """
+    nodes, weights = unit_rule(level, is_single(distance), whole=cascade.s is not None)
+    kind = jnp.result_type(distance, 1j)
+    inverse = 1 / (distance + 1e-6 * jnp.finfo(distance.dtype).eps)
+    q, scaled = jnp.asarray(nodes, kind) * inverse, jnp.asarray(weights, kind) * inverse
+    if loss is not None:
+        loss = jax.lax.stop_gradient(jnp.maximum(loss, 0))
+        q, scaled = q - loss, scaled * jnp.exp(-loss * distance)
+    return q[None], scaled[:, None, None]
+
+
+class Axial(Geometry):
+    """A geometry that reads Ψ at nodes in q."""
+
+    @abc.abstractmethod
+    def readings(self, cascade: Cascade, start: Start, level: int, split: bool) -> list[Reading]:
+        """The signal is the sum of these."""
+
+    def spectrum(
+        self,
+        cascade: Cascade,
+        start: Start,
+        wavelengths: Float[Array, " n"] | None,
+        level: int,
+        summation: Summation = total,
+    ) -> Float[Array, "*generations 2 n"]:
+        emission, attenuation = cascade.emission, cascade.attenuation
+        if wavelengths is not None:
+            curves = interpolate(cascade.wavelengths, jnp.vstack([emission, attenuation]), wavelengths)
+            emission, attenuation = curves[:-1], curves[-1]
+        readings = self.readings(cascade, start, level, split=False)
+        q = jnp.concatenate([reading.q for reading in readings], axis=-1)
+        weights = jnp.concatenate([_with_error(reading.weights)[:, 0] for reading in readings], axis=-1)
+        amplitudes = summation(transition_matrix(cascade, q)[0], start.amplitudes[..., None].astype(q.dtype))
+        terms = amplitudes[..., None, :, 0, :] * weights
+        return (sum_over_nodes(terms, attenuation, q[0]) * emission).sum(-2)
+
+    def transform(
+        self,
+        cascade: Cascade,
+        start: Start,
+        detection: Float[Array, " L"],
+        level: int,
+        split: bool,
+        summation: Summation = total,
+    ) -> Complex[Array, "*generations #2 J S"]:
+        terms = []
+        for q, weights in self.readings(cascade, start, level, split):
+            matrix, detected = transition_matrix(cascade, q, detection)
+            amplitudes = summation(matrix, start.amplitudes[..., None].astype(q.dtype))
+            terms.append(((amplitudes * given(detected)).sum(-3)[..., None, None, :, :] * weights).sum(-1))
+        return sum(terms[1:], terms[0])
+
+
+def _with_error(weights: Array) -> Array:
+    return weights if len(weights) == 2 else jnp.concatenate([weights, jnp.zeros_like(weights)])
+
+
+def flight(cascade: Cascade) -> Complex[Array, "S 1"]:
+    """s/v, in 1/cm, shaped to meet a row of nodes."""
+    if cascade.s is None:
+        return jnp.zeros((1, 1), jnp.result_type(cascade.speed, 1j))
+    return (cascade.s * (1 / cascade.speed))[:, None]
+
+
+NO_PARTICLE = 'a particle has no place in a cell that is defined by its beam. Use kind = "path" or "unbounded".'
+NEEDS_PATH = 'it is defined along a straight path. Use geometry.kind = "path".'
+
+
+def cell_refusal(observable: str, source: Source | None) -> str | None:
+    """What no cell that is lit by a beam and seen from outside can measure."""
+    if observable not in ("spectrum", "decay"):
+        return f"a cell has no {observable}: {NEEDS_PATH}"
+    return NO_PARTICLE if source is not None and source.particle is not None else None

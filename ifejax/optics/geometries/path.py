@@ -1,0 +1,42 @@
+"""The light that survives a given distance."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ifejax.kernels.algebra import reciprocal
+from ifejax.kernels.cascade import Cascade, Start
+from ifejax.optics.geometries.axial import Axial, Reading, at_distance, flight
+from ifejax.optics.source import Source
+from ifejax.parts import POSITIVE, given, quantity
+
+
+class StraightPath(Axial):
+    """Fluorescence that has travelled `distance`, in cm, from the source, all its flights added up.
+
+    A `mean_order` takes its distances from its axis instead.
+    """
+
+    kind: ClassVar[str] = "path"
+
+    distance: Float[Array, ""] | None = quantity("Total distance travelled", "cm", POSITIVE, default=None)
+
+    def refusal(self, observable: str, source: Source | None) -> str | None:
+        if observable == "mean_order" and self.distance is not None:
+            return "a mean_order takes its distances from `distances`. Remove `distance`."
+        if observable != "mean_order" and self.distance is None:
+            return "`distance` is missing. Give it in cm."
+        return None
+
+    def fronts(self, speed: Float[Array, ""]) -> Float[Array, " 1"]:
+        return (given(self.distance) / speed)[None]
+
+    def readings(self, cascade: Cascade, start: Start, level: int, split: bool) -> list[Reading]:
+        assert self.distance is not None
+        q, weights = at_distance(cascade, self.distance, level, cascade.loss)
+        if start.attenuation is not None:
+            weights = weights * reciprocal(q + start.attenuation)
+        if cascade.s is not None and not split:
+            weights = weights * jnp.exp(-flight(cascade) * self.distance)
+        return [Reading(q, weights)]

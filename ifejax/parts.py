@@ -1,0 +1,253 @@
+"""The base of every model object: fields that know their unit, their range and their dotted path.
+
+One declaration serves the constructor's checks, the project file, its JSON Schema, the fitter's
+transforms and the scanner's test for unphysical points.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Literal, NamedTuple, TypeVar, dataclass_transform
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from ifejax.errors import InputError
+
+T = TypeVar("T")
+
+
+@dataclasses.dataclass(frozen=True)
+class Domain:
+    """An interval of physical values. It holds no infinity and no NaN."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    strict: bool = False  # the ends themselves are excluded
+
+    def contains(self, value: Any) -> Any:
+        if self.strict:
+            return ((value > self.low) & (value < self.high)).all()
+        return ((value >= self.low) & (value <= self.high) & (abs(value) < math.inf)).all()
+
+    def problem(self, value: Any) -> str | None:
+        values = np.ravel(value)
+        if self.contains(values):
+            return None
+        bad = next(v for v in values if not self.contains(v))
+        if self.low == -math.inf:
+            wanted = "a finite number"
+        elif self.high == math.inf:
+            wanted = f"a finite number {'above' if self.strict else 'of at least'} {self.low:g}"
+        else:
+            wanted = f"a number {'strictly ' * self.strict}between {self.low:g} and {self.high:g}"
+        return f"{bad:g} is not physical. Give {wanted}."
+
+
+REAL = Domain()
+POSITIVE = Domain(0.0, strict=True)
+NON_NEGATIVE = Domain(0.0)
+FRACTION = Domain(0.0, 1.0)
+
+
+@dataclasses.dataclass(frozen=True)
+class Spec:
+    """What a numeric field means."""
+
+    doc: str
+    unit: str
+    domain: Domain
+    form: Literal["scalar", "list", "scalar_or_list", "curve", "delay"] = "scalar"
+    length: int | None = None  # of a list
+    nesting: int = 0  # how many levels of names lead to the value
+    fill: Callable[[Any], Any] | None = None  # from the owner, the value that `None` stands for
+    fixed: str | None = None  # why the value cannot be fitted
+    typical: float | None = None  # the size of a value that may well be zero
+
+
+def as_array(value: Any) -> Any:
+    """Numbers as an array of JAX's default float type. Containers are converted leaf by leaf."""
+    if value is None or isinstance(value, eqx.Module):
+        return value
+    if isinstance(value, Mapping):
+        return {key: as_array(item) for key, item in value.items()}
+    if isinstance(value, jax.Array) and value.dtype.kind == "f":
+        return value
+    if not is_concrete(value):
+        return jax.numpy.asarray(value, float)
+    try:
+        numbers = np.asarray(value, jax.dtypes.canonicalize_dtype(float))
+    except (TypeError, ValueError):
+        raise InputError(f"{value!r} is not a number. Give numbers in nm, cm, ns, mol/L.") from None
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(numbers)
+
+
+def quantity(doc: str, unit: str, domain: Domain, *, default: Any = dataclasses.MISSING, **spec: Any) -> Any:
+    """Declare a numeric field of a `Part`. Further keywords are those of `Spec`."""
+    return eqx.field(default=default, converter=as_array, metadata={"spec": Spec(doc, unit, domain, **spec)})
+
+
+def choice(doc: str, *options: str, default: Any = dataclasses.MISSING) -> Any:
+    """Declare a text field of a `Part`: one of `options`, or any name if there are none."""
+    return eqx.field(default=default, static=True, metadata={"doc": doc, "options": options})
+
+
+def given(value: T | None) -> T:
+    """An optional value that the checks at construction have shown to be there."""
+    assert value is not None
+    return value
+
+
+def is_concrete(tree: Any) -> bool:
+    """Whether the values can be looked at, which they cannot under `jit`, `grad` or `vmap`."""
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def on_host(tree: T) -> T:
+    """The same tree with NumPy leaves, on which arithmetic compiles nothing."""
+    return jax.tree.map(np.asarray, tree)
+
+
+def updated(part: T, **fields: Any) -> T:
+    """A copy with some fields replaced, unchecked, so that it works under `jit`."""
+    copy = object.__new__(type(part))
+    for field in dataclasses.fields(part):  # type: ignore[arg-type]
+        object.__setattr__(copy, field.name, fields.get(field.name, getattr(part, field.name)))
+    return copy
+
+
+class Constraint(NamedTuple):
+    """A condition between values. `holds` may be traced."""
+
+    holds: Any
+    key: str
+    message: str
+
+
+@dataclass_transform(field_specifiers=(quantity, choice, eqx.field, dataclasses.field))
+class Part(eqx.Module):
+    """A piece of a project, checked when it is built."""
+
+    def structure_problems(self) -> Iterator[str]:
+        """Faults of shapes and names, each as "key: cause and mend". It must not look at values."""
+        return iter(())
+
+    def constraints(self) -> Iterator[Constraint]:
+        """Conditions beyond each field's own range, written to work on NumPy and JAX arrays alike."""
+        return iter(())
+
+    def __check_init__(self) -> None:
+        problems = [*_form_problems(self)] or [*self.structure_problems()]
+        if not problems and is_concrete(self):
+            host = on_host(self)
+            problems = [*range_problems(host, deep=False)]
+            problems = problems or [f"{c.key}: {c.message}" for c in host.constraints() if not c.holds]
+        if problems:
+            raise InputError(*problems)
+
+
+class Delay(Part):
+    """A multi-exponential delay, whose transform is the paper's G(s). A bare lifetime is one term.
+
+    Args:
+        fractions: the share of events in each term. They sum to 1.
+        lifetimes: each term's lifetime in ns.
+    """
+
+    fractions: Float[Array, " terms"] = quantity("Share of events", "", FRACTION, form="list")
+    lifetimes: Float[Array, " terms"] = quantity("Lifetime", "ns", POSITIVE, form="list")
+
+    def structure_problems(self) -> Iterator[str]:
+        if self.fractions.shape != self.lifetimes.shape:
+            yield "fractions: give one fraction for each lifetime."
+
+    def constraints(self) -> Iterator[Constraint]:
+        yield Constraint(abs(self.fractions.sum() - 1) < 1e-4, "fractions", "they must sum to 1. Rescale them.")
+
+
+class Slot(NamedTuple):
+    """Where one value or curve lives."""
+
+    path: str
+    keys: tuple[str, ...]  # attribute names and dictionary keys, from the root to the array
+    element: int | None  # the element of that array, or all of it
+    spec: Spec
+
+    def get(self, root: Any) -> Any:
+        array = descend(root, self.keys)
+        return array if self.element is None or array is None else array[self.element]
+
+
+def descend(node: Any, keys: tuple[str, ...]) -> Any:
+    for key in keys:
+        node = node[key] if isinstance(node, dict) else getattr(node, key)
+    return node
+
+
+def put(node: T, keys: tuple[str, ...], value: Any) -> T:
+    """A copy of `node` with `value` at `keys`, unchecked."""
+    if not keys:
+        return value
+    child = put(descend(node, keys[:1]), keys[1:], value)
+    if isinstance(node, dict):
+        return {**node, keys[0]: child}  # type: ignore[return-value]
+    return updated(node, **{keys[0]: child})
+
+
+def slots(node: Any, keys: tuple[str, ...] = (), spec: Spec | None = None, deep: bool = True) -> Iterator[Slot]:
+    """Every declared value under `node`, those left at `None` too."""
+    path = ".".join(keys)
+    if isinstance(node, dict):
+        for key, child in node.items():
+            yield from slots(child, (*keys, key), spec, deep)
+    elif isinstance(node, Delay) and spec is not None:
+        for i in range(len(node.fractions)):
+            for field in dataclasses.fields(node):
+                term = dataclasses.replace(field.metadata["spec"], form="scalar")
+                yield Slot(f"{path}.{i}.{field.name[:-1]}", (*keys, field.name), i, term)
+    elif isinstance(node, Part):
+        for field in dataclasses.fields(node):
+            if deep or "spec" in field.metadata:
+                child = getattr(node, field.name)
+                yield from slots(child, (*keys, field.name), field.metadata.get("spec"), deep)
+    elif spec is not None and spec.length is not None:
+        yield from (Slot(f"{path}.{i}", keys, i, spec) for i in range(spec.length))
+    elif spec is not None:
+        yield Slot(path, keys, None, spec)
+
+
+def parts(node: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Part]]:
+    """Every `Part` under `node`, and itself, with its keys."""
+    if isinstance(node, dict):
+        for key, child in node.items():
+            yield from parts(child, (*keys, key))
+    elif isinstance(node, Part):
+        yield keys, node
+        for field in dataclasses.fields(node):
+            yield from parts(getattr(node, field.name), (*keys, field.name))
+
+
+def range_problems(part: Part, deep: bool = True) -> Iterator[str]:
+    for slot in slots(part, deep=deep):
+        if (value := slot.get(part)) is not None and (problem := slot.spec.domain.problem(value)):
+            yield f"{slot.path}: {problem}"
+
+
+def _form_problems(part: Part) -> Iterator[str]:
+    ranks = {"scalar": (0,), "delay": (0,), "list": (1,), "curve": (1,), "scalar_or_list": (0, 1)}
+    for field in dataclasses.fields(part):
+        value, options = getattr(part, field.name), field.metadata.get("options")
+        if options and value not in options:
+            yield f"{field.name}: {value!r} is not one of {', '.join(options)}. Choose one."
+    for slot in slots(part, deep=False):
+        array, spec = descend(part, slot.keys), slot.spec
+        if array is None or slot.element:
+            continue
+        if spec.length is not None and array.shape != (spec.length,):
+            yield f"{'.'.join(slot.keys)}: give {spec.length} numbers."
+        elif slot.element is None and (array.ndim not in ranks[spec.form] or not array.size):
+            wanted = {"delay": "a lifetime or a Delay", "scalar": "one number"}.get(spec.form, "a 1-D array")
+            yield f"{slot.path}: its shape is {array.shape}. Give {wanted}."
