@@ -77,9 +77,7 @@ def test_stated_ceiling_and_quantity(write):
     assert clipped(ceiling=3) == [False, True, True]
 
 
-@pytest.mark.parametrize(
-    ("expect", "x"), [("wavelength", [300, 301]), ("time", [0, 0.5]), ("distance", [1, 2])]
-)
+@pytest.mark.parametrize(("expect", "x"), [("wavelength", [300, 301]), ("time", [0, 0.5]), ("distance", [1, 2])])
 def test_bare_numbers_are_in_our_units(write, expect, x):
     trace = load_curve(write(table(x, [1, 2])), expect=expect)
     assert (trace.axis, trace.x.tolist()) == (expect, x)
@@ -194,9 +192,7 @@ def test_too_many_lines_cells_or_columns(write, text):
 def test_csv_keeps_digits_units_and_text(write):
     text = 'nm,"=SUM(1,2)",nm,T\n,,,%\n400,1.1322137e-194,401,0.30000000000000004\n402,2,402,50\n'
     out = read(write(text)).to_csv()
-    assert out == (
-        'wavelength_nm,"\'=SUM(1,2)",T (%T)\n400,1.1322137e-194,\n401,,0.30000000000000004\n402,2,50\n'
-    )
+    assert out == ('wavelength_nm,"\'=SUM(1,2)",T (%T)\n400,1.1322137e-194,\n401,,0.30000000000000004\n402,2,50\n')
     again = read(write(out))
     assert again.select("=SUM(1,2)").x.tolist() == [400, 402]
     assert (again.select("T").quantity, again.select("T").y_unit) == ("transmittance", "%")

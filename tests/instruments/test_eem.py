@@ -101,7 +101,8 @@ def test_masked_scatter_is_left_out_aloud(write):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "cause"), [(",320,", ",NaN,", "column 3"), ("\n340,", "\n340,x", "line 4")]
+    ("old", "new", "cause"),
+    [(",320,", ",NaN,", "column 3"), (",320,", ",,", "column 3"), ("\n340,", "\n340,x", "line 4")],
 )
 def test_damaged_matrix(write, old, new, cause):
     with pytest.raises(InputError, match=cause):

@@ -104,9 +104,7 @@ def test_edited_files(new_file, text, edits, options):
     st.sampled_from(["", "wavelength_nm|y\n", "Run 7\nSlit|5\n\nWavelength|y\n"]),
     st.booleans(),
 )
-def test_a_table_gives_its_numbers_or_asks_for_the_decimal_mark(
-    new_file, tenths, data, marks, form, header, down
-):
+def test_a_table_gives_its_numbers_or_asks_for_the_decimal_mark(new_file, tenths, data, marks, form, header, down):
     separator, decimal = marks
     x = [value / 10 for value in sorted(tenths)]
     cells = [form.format(data.draw(st.floats(-1e6, 1e6))) for _ in x]

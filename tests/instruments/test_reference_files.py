@@ -102,9 +102,7 @@ def test_export_gives_the_manifests_values(export):
     else:
         expect = "time" if entry["kind"] == "decay" else "wavelength"
         assert np.array_equal(load_curve(recording.path, column=1, expect=expect).x, first.x)
-    assert first.quantity == OWN_QUANTITY.get(
-        recording.path.name, QUANTITIES.get(entry["kind"], entry["kind"])
-    )
+    assert first.quantity == OWN_QUANTITY.get(recording.path.name, QUANTITIES.get(entry["kind"], entry["kind"]))
     assert (first.y_unit == "%") == (entry["y_unit"] in ("%", "%R"))
     assert first.clipped.sum() == (entry["peak_ties"] if entry["peak_y"] in (10, 65535) else 0)
     optional = {

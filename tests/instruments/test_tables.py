@@ -21,8 +21,7 @@ SPELLINGS = {
     "tabs": TABLE.replace(",", "\t"),
     "spaces": "Wavelength (nm)   Intensity (a.u.)\n" + BODY.replace(",", "   "),
     "comma and space": TABLE.replace(",", ", "),
-    "pipes": "|wavelength_nm|signal|\n|---|---|\n"
-    + "".join(f"|{x}|{y}|\n" for x, y in zip(X, Y, strict=True)),
+    "pipes": "|wavelength_nm|signal|\n|---|---|\n" + "".join(f"|{x}|{y}|\n" for x, y in zip(X, Y, strict=True)),
     "decimal comma": EUROPEAN,
     "decimal comma and tabs": EUROPEAN.replace(";", "\t"),
     "decimal comma and spaces": EUROPEAN.replace(";", " "),
@@ -201,6 +200,11 @@ def test_repeats_are_averaged_and_disorder_is_sorted_aloud(write):
     assert recording.select().y.tolist() == [1, 3, 5, 6, 7]
     assert "out of order at line 6" in recording.notes[0]
     assert "averaged: 1, the first at line 3" in recording.notes[1]
+
+
+def test_a_named_column_with_no_values_is_reported(write):
+    assert 'from "lost" on' in read(write("wavelength_nm,signal,lost\n" + BODY)).notes[0]
+    assert '"lost" has no values' in read(write("nm,lost,signal\n" + BODY.replace(",", ",,"))).notes[0]
 
 
 def test_a_footer_with_a_value_is_reported(write):

@@ -11,16 +11,11 @@ def points(trace):
 
 
 def cary_log(name, *settings):
-    return "\n".join(
-        ["", f"{name},", name, "Collection Time: 1/2/2020 3:04:05 PM", *settings, "<SBW (nm)> , 2.0", ""]
-    )
+    return "\n".join(["", f"{name},", name, "Collection Time: 1/2/2020 3:04:05 PM", *settings, "<SBW (nm)> , 2.0", ""])
 
 
 def test_cary_pairs_of_different_kinds_and_lengths(write):
-    text = (
-        "dye,,filter,,\nWavelength (nm),Abs,Wavelength (nm),%T,\n"
-        "500.02,0.5,600,10,\n499.01,10,598,80,\n,,596,70,\n"
-    )
+    text = "dye,,filter,,\nWavelength (nm),Abs,Wavelength (nm),%T,\n500.02,0.5,600,10,\n499.01,10,598,80,\n,,596,70,\n"
     recording = read(write(text + cary_log("dye") + cary_log("filter")))
     dye, glass = recording.traces
     assert (dye.name, dye.quantity, points(dye)) == ("dye", "absorbance", [(499.01, 10), (500.02, 0.5)])
@@ -58,18 +53,20 @@ def edinburgh(labels, kind, fixed, x_axis, body):
 
 
 def test_edinburgh_decays(write):
-    text = edinburgh(
-        ["a", "b"], "Time Scan", [" ", " "], "Time(us)", "0.00\t4.0E+0\t9\t\n0.50\t1.0E+1\t2\t\n"
-    )
+    text = edinburgh(["a", "b"], "Time Scan", [" ", " "], "Time(us)", "0.00\t4.0E+0\t9\t\n0.50\t1.0E+1\t2\t\n")
     recording = read(write(text))
     assert [points(recording.select(name)) for name in "ab"] == [[(0, 4), (500, 10)], [(0, 9), (500, 2)]]
     assert recording.notes == ()
 
 
+def test_edinburgh_settings_stay_with_their_column(write):
+    text = edinburgh(["a", "b"], "Emission Scan", ["300", "310"], "Wavelength", "400\t\t2\n401\t\t5\n")
+    trace = read(write(text)).select()
+    assert (trace.name, trace.excitation, trace.y.tolist()) == ("b", 310, [2, 5])
+
+
 def test_edinburgh_emission_map(write):
-    text = edinburgh(
-        list("abc"), "Emission Scan", ["300", "310", "320"], "Wavelength", "400\t1\t2\t3\n401\t4\t5\t6\n"
-    )
+    text = edinburgh(list("abc"), "Emission Scan", ["300", "310", "320"], "Wavelength", "400\t1\t2\t3\n401\t4\t5\t6\n")
     recording = read(write(text))
     assert recording.is_eem
     assert points(recording.select(310)) == [(400, 2), (401, 5)]

@@ -73,9 +73,7 @@ def counts_series(grid: Grid) -> list[Series]:
     steps = np.diff(grid.lines)
     if (steps != steps.min()).any():
         line = grid.lines[int(np.argmax(steps != steps.min()))] + 1
-        raise InputError(
-            f"line {line}: a count is missing from a list with no axis. Mend or delete that line."
-        )
+        raise InputError(f"line {line}: a count is missing from a list with no axis. Mend or delete that line.")
     for row, column in np.argwhere(np.isnan(grid.values))[:1]:
         raise grid.bad_cell(row, column)
     fractions = np.flatnonzero((grid.values != np.round(grid.values)).any(axis=1))
@@ -175,9 +173,7 @@ def _axis_columns(grid: Grid, labels: list[AxisLabel]) -> list[int]:
             or c == best
         ]
         has_traces = bool((np.diff([*twins, len(labels)]) > 1).all())
-        same = [
-            c for c in twins if (labels[c].kind, labels[c].unit) == (labels[best].kind, labels[best].unit)
-        ]
+        same = [c for c in twins if (labels[c].kind, labels[c].unit) == (labels[best].kind, labels[best].unit)]
         if len(twins) > 1 and has_traces:
             return twins
         if len(same) > 1 and same[0] + 1 not in same:
@@ -227,9 +223,7 @@ def _names(header: Header, pairs: list[tuple[int, int]]) -> list[str]:
     return names
 
 
-def _series(
-    grid: Grid, axis: int, column: int, name: str, label: AxisLabel, shared: bool, masks: bool
-) -> Series:
+def _series(grid: Grid, axis: int, column: int, name: str, label: AxisLabel, shared: bool, masks: bool) -> Series:
     x, y = grid.values[:, axis], grid.values[:, column]
     keep = ~(np.isnan(x) | np.isnan(y))
     last = int(np.flatnonzero(keep)[-1]) if keep.any() else -1
@@ -247,7 +241,7 @@ def _series(
             gaps.append(grid.lines[row])
         else:
             raise grid.bad_cell(row, column)
-    series = Series(name, x[keep], y[keep], label, np.array(grid.lines)[keep])
+    series = Series(name, x[keep], y[keep], label, np.array(grid.lines)[keep], column)
     if gaps:
         series.doubts.append(f"rows with no value are left out: {len(gaps)}, the first on line {gaps[0]}")
     return series
@@ -257,9 +251,7 @@ def check_upright(grid: Grid) -> None:
     """Refuse a table with its axis along the first row."""
     size, width = grid.values.shape
     if width >= max(5, size + 1) and is_even(grid.values[0]) and not np.isnan(grid.values[0]).any():
-        raise InputError(
-            f"line {grid.lines[0]} looks like an axis. Transpose the table, so that it runs down."
-        )
+        raise InputError(f"line {grid.lines[0]} looks like an axis. Transpose the table, so that it runs down.")
 
 
 def check_commas(grid: Grid) -> None:

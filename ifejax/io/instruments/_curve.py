@@ -114,9 +114,7 @@ def _with_axis(trace: Trace, expect: str) -> Trace:
     # A heading that we cannot read may end in a unit that we do not know.
     doubts = trace.doubts
     if kind is None and trace.axis_name:
-        doubts += (
-            f'the axis "{trace.axis_name[:40]}" is taken to be in {_UNITS[expect]}; see {mend("unit")}',
-        )
+        doubts += (f'the axis "{trace.axis_name[:40]}" is taken to be in {_UNITS[expect]}; see {mend("unit")}',)
     return replace(trace, axis=expect, doubts=doubts)
 
 

@@ -40,7 +40,10 @@ def lift_numeric_header(table: Table) -> None:
     across = _wavelengths(first[1:])
     is_axis = across is not None and is_monotonic(across)
     if first[0] == "":
-        is_header = len(first) > 2 and below[0] != "" and all(first[1:]) and (is_axis or not table.above)
+        numbers = sum(_wavelengths([cell, cell]) is not None for cell in first)
+        is_damaged_axis = numbers == len(first) - 2 > 2
+        is_names = all(first[1:]) and (is_axis or not table.above)
+        is_header = len(first) > 2 and below[0] != "" and (is_names or is_damaged_axis)
     else:
         has_stand_in = loose_number(first[0]) == 0 or is_missing(first[0])
         # Above times, a zero could be data, but counts do not step evenly from one decay to the next.

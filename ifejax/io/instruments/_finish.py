@@ -37,9 +37,7 @@ def finish(path: Path, contents: Contents, options: Options) -> Recording:
     notes = contents.notes + _notes(traces, contents.is_eem)
     if auxiliary:
         others = ", ".join(f'"{trace.name}"' for trace in auxiliary)
-        notes.append(
-            f"these channels are not the result, and are read only if {mend('column')} names one: {others}"
-        )
+        notes.append(f"these channels are not the result, and are read only if {mend('column')} names one: {others}")
     return Recording(path, traces, contents.is_eem, tuple(notes), auxiliary, signal)
 
 
@@ -74,9 +72,7 @@ def _name(contents: Contents) -> None:
     for number, series in enumerate(contents.series, 1):
         if contents.is_eem and series.excitation is not None:
             series.name = number_text(series.excitation)
-        series.name = " ".join(series.name.split()) or (
-            "signal" if len(contents.series) == 1 else f"trace {number}"
-        )
+        series.name = " ".join(series.name.split()) or ("signal" if len(contents.series) == 1 else f"trace {number}")
     uses = Counter(series.name for series in contents.series)
     for number, series in enumerate(contents.series, 1):
         if uses[series.name] > 1:
@@ -112,9 +108,7 @@ def _trace(series: Series, options: Options) -> Trace:
 def _unit(series: Series, options: Options) -> str | None:
     label, x = series.label, series.x
     if label.unit and options.unit and label.unit != options.unit:
-        raise InputError(
-            f"its axis is in {label.unit}, but {mend('unit')} says {options.unit}. Leave it out."
-        )
+        raise InputError(f"its axis is in {label.unit}, but {mend('unit')} says {options.unit}. Leave it out.")
     unit = label.unit or options.unit
     if unit is None and label.foreign:
         raise InputError(
@@ -196,9 +190,7 @@ def _ascending(
     # Taking the mean of the differences leaves equal values exactly as they are.
     y = series.y[first] + np.bincount(group, weights=series.y - series.y[first][group]) / sizes
     where = place(int(first[np.argmax(sizes > 1)]))
-    doubts.append(
-        f"rows that repeat an axis value are averaged: {x.size - levels.size}, the first at {where}"
-    )
+    doubts.append(f"rows that repeat an axis value are averaged: {x.size - levels.size}, the first at {where}")
     return levels, y, np.bincount(group, weights=clipped) > 0
 
 

@@ -13,15 +13,9 @@ from ifejax.io.instruments._numbers import loose_number
 
 _DATA = ("XYDATA", "XYPOINTS", "PEAKTABLE")
 # An exponent needs its sign here, since E and e are also compressed digits.
-_TOKEN = re.compile(
-    r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+][0-9]{1,3})?|[@%A-Za-s][0-9]*\.?[0-9]*|[^\s,;]"
-)
-_SQUEEZED = {c: str(i) for i, c in enumerate("@ABCDEFGHI")} | {
-    c: str(-i) for i, c in enumerate("abcdefghi", 1)
-}
-_DIFFERENCE = {c: str(i) for i, c in enumerate("%JKLMNOPQR")} | {
-    c: str(-i) for i, c in enumerate("jklmnopqr", 1)
-}
+_TOKEN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+][0-9]{1,3})?|[@%A-Za-s][0-9]*\.?[0-9]*|[^\s,;]")
+_SQUEEZED = {c: str(i) for i, c in enumerate("@ABCDEFGHI")} | {c: str(-i) for i, c in enumerate("abcdefghi", 1)}
+_DIFFERENCE = {c: str(i) for i, c in enumerate("%JKLMNOPQR")} | {c: str(-i) for i, c in enumerate("jklmnopqr", 1)}
 _REPEAT = {c: str(i) for i, c in enumerate("STUVWXYZs", 1)}
 
 Lines = list[tuple[int, str]]
@@ -81,9 +75,7 @@ def _series(fields: dict[str, str], data: Lines) -> Series:
         x = x * x_factor
         _check_count(y.size, _field(fields, "NPOINTS", y.size))
     else:
-        raise InputError(
-            f'the JCAMP-DX form "{fields["FORM"][:30]}" is not read. Export the spectrum as CSV.'
-        )
+        raise InputError(f'the JCAMP-DX form "{fields["FORM"][:30]}" is not read. Export the spectrum as CSV.')
     y_label = fields.get("YUNITS", "")
     label = axis_label(fields.get("XUNITS", ""))
     if label.text and not (label.kind or label.unit):
@@ -132,9 +124,7 @@ def _evenly_spaced(fields: dict[str, str], data: Lines, x_factor: float) -> tupl
     x = np.linspace(_field(fields, "FIRSTX"), _field(fields, "LASTX"), len(y))
     for number, index, start in starts:
         if abs(start - x[index]) > 1.01 * max(abs(x[1] - x[0]), abs(x_factor)):
-            raise InputError(
-                f"line {number} starts at {start:g}, where ##FIRSTX and ##LASTX put {x[index]:g}."
-            )
+            raise InputError(f"line {number} starts at {start:g}, where ##FIRSTX and ##LASTX put {x[index]:g}.")
     return x, np.array([float(value) for value in y])
 
 

@@ -48,9 +48,7 @@ _QUANTITIES = {
     "molar": re.compile(r"\b(?:molar (?:ext|abs)\w*|epsilon|ε)\b"),
     "length": re.compile(r"\b(?:abs\w*|attenuation|scattering) length\b"),
     "absorbance": re.compile(r"\babsorbance\b|optical density|吸光度|^(?:abs|od)(?: ?[(\[].*)?$"),
-    "transmittance": re.compile(
-        r"transmittance|transmission|(?<![0-9])% ?t\b|\bt ?[(\[]?%|^percent t$|透過率"
-    ),
+    "transmittance": re.compile(r"transmittance|transmission|(?<![0-9])% ?t\b|\bt ?[(\[]?%|^percent t$|透過率"),
     "reflectance": re.compile(r"reflectance|(?<![0-9])% ?r\b|\br ?[(\[]?%"),
     "intensity": re.compile(r"intensity|\b(?:counts?|cnts|cps)\b|^int$"),
 }

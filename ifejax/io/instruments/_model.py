@@ -33,6 +33,7 @@ class Series:
     y: Floats
     label: AxisLabel = field(default_factory=AxisLabel)
     lines: NDArray[np.int64] | None = None
+    column: int = 0
     quantity: str | None = None
     y_unit: str | None = None
     excitation: float | None = None

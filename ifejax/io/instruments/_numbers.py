@@ -84,9 +84,7 @@ def _decimal_mark(columns: list[list[str]], lines: list[int], separator: str, ha
         return "," if "," in shown else "."
     if len(doubtful) == 1 and shown == set(doubtful):
         return shown.pop()
-    index, row = next(
-        (place for mark, place in doubtful.items() if mark not in shown), min(doubtful.values())
-    )
+    index, row = next((place for mark, place in doubtful.items() if mark not in shown), min(doubtful.values()))
     cell = columns[index][row]
     raise InputError(
         f'line {lines[row]}: "{cell}" could be {cell.replace(",", ".")} or {re.sub("[.,]", "", cell)}. '

@@ -104,9 +104,7 @@ def _cached(path: Path, version: tuple[int, ...], options: Options) -> Recording
     with np.errstate(all="ignore"):
         contents = _parse(path, path.read_bytes(), options)
         if options.excitation_in and not contents.is_eem:
-            raise InputError(
-                f"it is not a matrix with wavelengths on both axes. Leave out {mend('excitation_in')}."
-            )
+            raise InputError(f"it is not a matrix with wavelengths on both axes. Leave out {mend('excitation_in')}.")
         return finish(path, contents, options)
 
 

@@ -173,9 +173,7 @@ def _check_edges(table: Table, rows: Rows) -> None:
         has_values = len(row) == len(table.rows[0]) > 1 and all(map(is_number, row[1:]))
         is_stamp = re.match(r"[0-9]{1,4}([-./])[0-9]{1,2}\1[0-9]{1,4}\b", text)
         all_numerals = re.fullmatch(r"[-+0-9.,;|eE\s]*", text) and re.search("[0-9]", text)
-        if (all_numerals and not is_stamp) or (
-            has_values and (re.search if is_below else re.match)("[0-9]", row[0])
-        ):
+        if (all_numerals and not is_stamp) or (has_values and (re.search if is_below else re.match)("[0-9]", row[0])):
             raise _broken(line, row)
         if has_values and is_below:
             table.doubts.append(f'line {line} ("{row[0][:30]}") is taken as a footer and left out')

@@ -48,6 +48,8 @@ def _parse_table(table: Table, separator: str, options: Options) -> Contents:
     cells = [[row[column] if column < len(row) else "" for row in table.rows] for column in range(width)]
     values = to_floats(cells, table.lines, options.decimal, separator)
     grid = _columns.Grid(cells, values, table.lines, read_header(table, width, separator))
+    if unfilled := next(filter(None, grid.header.names[width:]), ""):
+        table.doubts.append(f'the header names more columns than hold values, from "{unfilled[:30]}" on')
     if separator == "," and not any(grid.header.names):
         _columns.check_commas(grid)
     if len(table.rows) < 2:

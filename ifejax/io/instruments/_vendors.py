@@ -43,11 +43,7 @@ def annotate(contents: Contents, text: Surroundings) -> None:
 def _describe(series: Series, x: str = "", y: str = "") -> None:
     """Fill in what the column's own heading left open."""
     label = axis_label(x)
-    if (
-        series.label.unit is None
-        and (label.kind or label.unit)
-        and series.label.kind in (None, "x", label.kind)
-    ):
+    if series.label.unit is None and (label.kind or label.unit) and series.label.kind in (None, "x", label.kind):
         series.label = label
     elif series.label.unit is None and label.unit and label.kind is None:
         series.label = replace(series.label, unit=label.unit)
@@ -58,7 +54,9 @@ def _describe(series: Series, x: str = "", y: str = "") -> None:
 
 def _keyed(contents: Contents, text: Surroundings) -> None:
     """JASCO's XUNITS and YUNITS, Ocean's axis mode, and the like in any header."""
-    x = next(iter(text.values("x[ _-]?units?|x ?axis mode|x ?label")), "")
+    if text.cells("labels") and text.cells("xaxis"):
+        return  # Edinburgh's rows have a cell for each trace
+    x = next(iter(text.values("x[ _-]?units?|x ?axis(?: mode)?|x ?label")), "")
     y = next(iter(text.values("y[ _-]?units?|y ?label")), "")
     x = x or next((value for value in text.values("(?:time |wavelength )units?") if unit_named(value)), "")
     if not x and any(re.match("SpectraSuite Data File|OOIBase32", line) for line in text.lines[:3]):
@@ -83,8 +81,7 @@ def _cary(contents: Contents, text: Surroundings) -> None:
     for series, start, stop in zip(contents.series, starts, [*starts[1:], len(text.rows)], strict=True):
         log = Surroundings([[line] for line in text.lines[start:stop]], " ")
         x, y, mode, excitation = (
-            next(iter(log.values(key)), "")
-            for key in ("X Mode", "Y Mode", "Scan mode", r"Ex\. Wavelength \(nm\)")
+            next(iter(log.values(key)), "") for key in ("X Mode", "Y Mode", "Scan mode", r"Ex\. Wavelength \(nm\)")
         )
         if len(contents.series) == 1 or not series.name:
             series.name = text.lines[start - 1]
@@ -95,21 +92,14 @@ def _cary(contents: Contents, text: Surroundings) -> None:
 
 def _edinburgh(contents: Contents, text: Surroundings) -> None:
     """Rows of settings, with a cell for each trace."""
-    if not text.cells("xaxis") or not text.cells("yaxis"):
+    if contents.is_eem or not all(map(text.cells, ("labels", "xaxis", "yaxis"))):
         return
     keys = ("labels", "xaxis", "yaxis", "type", "fixed/offset")
     settings = [text.cells(key) for key in keys]
-    if len(settings[1]) != len(contents.series):
-        if len(set(settings[1])) > 1 or len(set(settings[2])) > 1:
-            raise InputError("its header describes another number of traces than its table holds.")
-        settings = [
-            [],
-            settings[1][:1] * len(contents.series),
-            settings[2][:1] * len(contents.series),
-            [],
-            [],
-        ]
-    for index, series in enumerate(contents.series):
+    for series in contents.series:
+        if not 0 < series.column <= len(settings[1]):
+            raise InputError("its table has columns that its header does not describe. Export it again.")
+        index = series.column - 1
         name, x, y, mode, fixed = (row[index] if index < len(row) else "" for row in settings)
         series.name, series.label, series.quantity, series.y_unit = name, axis_label(x), None, None
         _describe(series, y=y)
