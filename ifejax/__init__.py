@@ -13,6 +13,7 @@ _HOMES = {
     "errors": ("IfejaxWarning", "InputError"),
     "parts": ("Delay",),
     "medium": ("Component", "Medium", "Transfer"),
+    "medium.presets": ("bialkali", "juno_like"),
     "optics.source": ("Source",),
     "optics.detector": ("Detector", "GaussianResponse", "MeasuredResponse"),
     "optics.geometries": ("FrontFace", "Orthogonal", "StraightPath", "Unbounded"),
@@ -28,8 +29,12 @@ _HOMES = {
         "truncated_sum",
     ),
     "inference.likelihood": ("log_likelihood",),
+    "inference.fitting": ("fit", "forecast"),
+    "inference.results": ("Result",),
     "io.instruments": ("read",),
     "io.project_file": ("load",),
+    "io.scan_store": ("scan",),
+    "report.scan": ("plot_scan",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
