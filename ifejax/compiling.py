@@ -10,7 +10,7 @@ import jax
 @functools.cache
 def _known_options() -> dict[str, Any]:
     """XLA's older CPU code generator compiles twice as fast. Newer releases no longer have it."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(lambda: 0).lower().compile(options)
     except jax.errors.JaxRuntimeError:

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import jax.numpy as jnp
-from jax.scipy.special import gammaln, xlogy
+import jax.scipy.special
+import numpy as np
+import scipy.special
 from jaxtyping import Array, Float
 
 from ifejax.optics.measurement import Measurement
 from ifejax.optics.project import Project
-from ifejax.parts import given
+from ifejax.parts import given, is_concrete, on_host
 
 FEWEST_COUNTS = 1e-6  # a Poisson mean is kept smoothly above this, so that an empty bin is no problem
 
@@ -22,6 +25,11 @@ def measured(project: Project) -> dict[str, Measurement]:
 def _mean_counts(signal: Array) -> Array:
     root = jnp.sqrt(signal**2 + 4 * FEWEST_COUNTS**2)
     return jnp.where(signal > 0, (root + signal) / 2, 2 * FEWEST_COUNTS**2 / (root + abs(signal)))
+
+
+def expectation(measurement: Measurement, signal: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Each point's mean."""
+    return _mean_counts(signal) if measurement.noise == "poisson" else signal
 
 
 def variance(measurement: Measurement, signal: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -54,14 +62,20 @@ def misfit(measurement: Measurement, signal: Float[Array, "*shape"]) -> Float[Ar
     return jnp.where(used, terms, 0).sum()
 
 
-def _constant(measurement: Measurement) -> Float[Array, ""]:
-    used = given(measurement.used)
-    data = jnp.where(used, given(measurement.data), 0)
-    if measurement.noise == "poisson":
-        terms = data - xlogy(data, data) + gammaln(data + 1)
-    else:
-        terms = math.log(2 * math.pi) / 2 + (0.5 if measurement.sigma is None else jnp.log(measurement.sigma))
-    return jnp.where(used, terms, 0).sum()
+def misfit_offset(project: Project) -> Any:
+    """The constant that `misfit` leaves out, for all measurements."""
+    concrete = is_concrete(project.measurements)
+    xp, special = (np, scipy.special) if concrete else (jnp, jax.scipy.special)
+    total = 0.0
+    for measurement in (on_host(measured(project)) if concrete else measured(project)).values():
+        used = given(measurement.used)
+        data = xp.where(used, given(measurement.data), 0)
+        if measurement.noise == "poisson":
+            terms = data - special.xlogy(data, data) + special.gammaln(data + 1)
+        else:
+            terms = math.log(2 * math.pi) / 2 + (0.5 if measurement.sigma is None else xp.log(measurement.sigma))
+        total += xp.where(used, terms, 0).sum()
+    return total
 
 
 def total_misfit(project: Project, signals: Mapping[str, Array]) -> Float[Array, ""]:
@@ -70,5 +84,4 @@ def total_misfit(project: Project, signals: Mapping[str, Array]) -> Float[Array,
 
 def log_likelihood(project: Project, signals: Mapping[str, Array] | None = None) -> Float[Array, ""]:
     """The log-likelihood of all the project's data, given its own prediction or these `signals`."""
-    constant = sum(_constant(measurement) for measurement in measured(project).values())
-    return -total_misfit(project, project.predict() if signals is None else signals) - constant
+    return -total_misfit(project, project.predict() if signals is None else signals) - misfit_offset(project)

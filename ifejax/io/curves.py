@@ -135,10 +135,23 @@ class Curves:
 
     def data(self, key: str, value: Any, observable: str, expect: str, **options: Any) -> Trace:
         if observable != "absorbance":
-            return self.trace(key, value, expect, density=observable == "spectrum", **options)
-        trace = self.trace(key, value, expect, DATA_KEYS, quantity="absorbance")
-        stated = value.get("quantity", None if trace.quantity == "transmittance" else "absorbance")
-        return as_absorbance(value, trace, _quantity(stated, trace, ("absorbance", "transmittance")))
+            trace = self.trace(key, value, expect, density=observable == "spectrum", **options)
+            if trace.quantity in ("absorbance", "transmittance"):
+                raise InputError(f"the file holds {trace.quantity}, not a {observable}. Check `file` and `observable`.")
+        else:
+            trace = self.trace(
+                key,
+                value,
+                expect,
+                DATA_KEYS,
+                quantity=value.get("quantity", "absorbance") if isinstance(value, Mapping) else None,
+            )
+            stated = value.get("quantity", None if trace.quantity == "transmittance" else "absorbance")
+            trace = as_absorbance(value, trace, _quantity(stated, trace, ("absorbance", "transmittance")))
+        if (clipped := trace.x[trace.clipped]).size:
+            span = f"{clipped[0]:g} and {clipped[-1]:g} {UNITS[expect]}"
+            warn(f'{key}: {clipped.size} clipped points of "{trace.name}", between {span}, are left out of the fit.')
+        return trace
 
 
 def _quantity(stated: Any, trace: Trace, known: tuple[str, ...]) -> str:

@@ -92,7 +92,8 @@ class Measurement(Part):
         self.noise = "poisson" if isinstance(noise, str) else "estimated" if noise is None else "gaussian"
         self.sigma = as_array(noise) if self.noise == "gaussian" else None
         self.level, self.timing, self.used = 0, None, None
-        if self.data is not None and not [*self.structure_problems()]:
+        selects = fit_range is not None or len(mask) or mask_scatter is not None or exclude is not None
+        if (self.data is not None or selects) and not [*self.structure_problems()]:
             with jax.ensure_compile_time_eval():
                 self.used = jax.device_put(self._selection(fit_range, mask, mask_scatter, exclude))
 
@@ -103,11 +104,10 @@ class Measurement(Part):
         scatter: float | None,
         exclude: ArrayLike | None,
     ) -> np.ndarray:
-        assert self.data is not None
-        used = np.ones(self.data.shape, bool)
-        if self.axis is None and (fit_range is not None or len(mask) or scatter is not None):
-            raise InputError("wavelengths: a mask or a fit range needs the data's axis. Give it.")
+        if self.axis is None and (self.data is None or fit_range is not None or len(mask) or scatter is not None):
+            raise InputError("wavelengths: a mask or a fit range needs the measurement's own axis. Give it.")
         axis = np.asarray(self.axis)
+        used = np.ones((*self.beams, len(axis)) if self.data is None else self.data.shape, bool)
         for key, ranges in (("fit_range", [] if fit_range is None else [fit_range]), ("mask", mask)):
             for ends in ranges:
                 if np.shape(ends) != (2,) or not ends[0] <= ends[1]:

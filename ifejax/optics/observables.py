@@ -106,7 +106,8 @@ def decay_transform(
     detector = given(measurement.detector)
     cascade, start = excite(medium, source, beams, s)
     detection = detection_weights(detector, cascade) * collection(detector, medium.refractive_index)
-    return measurement.geometry.transform(cascade, start, detection, measurement.level, split, **options)
+    at = functools.partial(excite, medium, source, beams)
+    return measurement.geometry.transform_from(at, cascade, start, detection, measurement.level, split, **options)
 
 
 def _decay(medium: Medium, measurement: Measurement, source: Source, beams: Array, **options: Any) -> Signal:

@@ -89,7 +89,7 @@ class Project(eqx.Module):
         signals, excess = _guarded(self.medium, self.measurements, self.detectors)
         if isinstance(excess, jax.core.Tracer) or float(excess) <= 1 or not is_concrete(self):
             return signals
-        return evaluate_once(self._refined(thorough=True))[0]
+        return jax.device_put(predict_once(self))
 
     def axis(self, name: str) -> Float[Array, " n"]:
         """The wavelengths, times or distances of a measurement."""
@@ -215,3 +215,11 @@ def _guarded(
 
 
 evaluate_once = host_jit(Project._evaluate, optimise=False)
+
+
+def predict_once(project: Project) -> dict[str, np.ndarray]:
+    """`predict` for a single call, where compiling takes longer than computing."""
+    signals, excess = on_host(evaluate_once(project))
+    if not all(value <= 1 for value in excess.values()):
+        signals, _ = on_host(evaluate_once(project._refined(thorough=True)))
+    return signals

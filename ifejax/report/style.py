@@ -29,4 +29,5 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 def new_figure(width: float = 6.4, height: float = 4.2, **options: Any) -> Figure:
     """A figure for a file. It needs no screen, and pyplot keeps no hold on it."""
-    return Figure(figsize=(width, height), dpi=110, **{"layout": "constrained"} | options)
+    options.setdefault("layout", "constrained")
+    return Figure(figsize=(width, height), dpi=110, **options)

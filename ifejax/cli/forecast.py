@@ -1,0 +1,25 @@
+"""`ifejax forecast`."""
+
+from pathlib import Path
+
+from ifejax.cli._results import run
+from ifejax.inference import fitting
+from ifejax.io.project_file import load
+
+
+def forecast(project: Path, /, *, out: Path | None = None, overwrite: bool = False) -> int:
+    """Say what errors a project's measurements would give, before any data exist.
+
+    Parameters
+    ----------
+    project
+        The project file. Each measurement needs its `noise`, and counts need a detector's `scale`.
+    out
+        A new folder for a report. Without it the table is only printed.
+    overwrite
+        Replace an earlier result in that folder.
+    """
+    if out is not None:
+        return run(project, out, overwrite, fitting.forecast)
+    print(fitting.forecast(load(project)))
+    return 0

@@ -1,0 +1,70 @@
+"""The project file with a fit's values in place, and with its comments and layout kept."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from ifejax.inference.results import Result
+from ifejax.io.bundle import copy_inputs
+from ifejax.io.folder import file_stem, write_csv
+from ifejax.io.project_file import read_text
+from ifejax.optics import paths
+from ifejax.parts import Delay, descend, on_host
+
+
+def write_fitted_project(result: Result, project_file: Path, folder: Path) -> None:
+    """Write project.toml into the folder, with every file that it needs in inputs/."""
+    document, project = tomlkit.parse(read_text(project_file)), on_host(result.project)
+    copy_inputs(document, project_file.parent, folder)
+    known = paths.index(project)
+    for path in (*result.parameters, *result.curves):
+        keys = known[path].keys
+        if isinstance(descend(project, keys[:-1]), Delay):
+            keys = keys[:-1]
+        value, table = descend(project, keys), document
+        for key in keys[keys[1] in ("components", "transfers") and keys[0] == "medium" : -1]:
+            if key not in table:
+                table[key] = tomlkit.inline_table()
+            table = table[key]  # type: ignore[assignment]
+
+        if path in result.curves:
+            component = project.medium.components[keys[2]]
+            value = {"file": f"inputs/{file_stem(path)}.fitted.csv"}
+            while (folder / value["file"]).exists():  # the start was itself a fitted curve
+                value["file"] = value["file"].removesuffix(".csv") + ".fitted.csv"
+            write_csv(
+                folder / value["file"], ["wavelength_nm", "value"], [project.medium.wavelengths, descend(project, keys)]
+            )
+            if keys[-1] == "absorption":
+                value["quantity"] = component.quantity
+        elif isinstance(value, Delay):
+            pairs = zip(value.fractions.tolist(), value.lifetimes.tolist(), strict=True)
+            value = [{"fraction": fraction, "lifetime": lifetime} for fraction, lifetime in pairs]
+        else:
+            value = np.asarray(value).tolist()
+        table[keys[-1]] = _inline(value)
+
+    # An absorption curve goes on holding at the concentration that it held at before.
+    for name, component in project.medium.components.items():
+        moved = {f"components.{name}.concentration", f"components.{name}.absorption"} & {
+            *result.parameters,
+            *result.curves,
+        }
+        if moved and component.reference_concentration is not None:
+            document["components"][name]["absorption"]["concentration"] = float(component.reference_concentration)  # type: ignore[index]
+    (folder / "project.toml").write_text(tomlkit.dumps(document), encoding="utf-8")
+
+
+def _inline(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        table = tomlkit.inline_table()
+        table.update(value)
+        return table
+    if isinstance(value, list):
+        array = tomlkit.array()
+        array.extend(map(_inline, value))
+        return array
+    return value
