@@ -32,6 +32,9 @@ _HOMES = {
     "inference.fitting": ("fit", "forecast"),
     "inference.sampling": ("numpyro_model", "sample"),
     "inference.results": ("Result",),
+    "inference.calibration": ("check_relative_deconvolution",),
+    "inference.deconvolution": ("deconvolve",),
+    "io.correction_inputs": ("correct",),
     "io.instruments": ("read",),
     "io.results": ("save",),
     "report.plots": (

@@ -33,6 +33,7 @@ def at_level(medium: Medium, measurement: Measurement, level: int) -> Measuremen
     if measurement.observable != "decay":
         return updated(measurement, level=level)
     assert measurement.axis is not None and measurement.source is not None and measurement.detector is not None
+    level = level if measurement.geometry.allows_contours else max(level, LINE)
     shape = measurement.geometry, medium.refractive_index
     if is_concrete(shape):
         host = on_host(updated(medium, components={}, transfers={}))
@@ -78,17 +79,44 @@ def climb(
     return TOP, float(np.nan_to_num(max(error, results(TOP)[1]), nan=np.inf))
 
 
+def _resolved(name: str, medium: Medium, measurement: Measurement) -> Measurement:
+    """For a geometry with an error of its own: refine it, or the rule in time, until there is room to spare."""
+
+    def rated(option: Measurement) -> tuple[float, Measurement]:
+        return float(np.nan_to_num(np.asarray(_response(medium, stripped(option))[1]), nan=np.inf)), option
+
+    assert measurement.detector is not None
+    inverts = measurement.observable == "decay" and measurement.detector.irf is None
+    error, allowed = rated(measurement)[0], allowance(medium, measurement)
+    while error > allowed / 2:
+        finer = measurement.geometry.finer()
+        options = [] if finer is None else [updated(measurement, geometry=finer)]
+        if inverts and measurement.level < TOP:
+            options.append(at_level(medium, measurement, measurement.level + 1))
+        if not options:
+            break
+        error, measurement = min(map(rated, options), key=lambda pair: pair[0])
+    if error > allowed:
+        warn(
+            f'The signal of "{name}" may be off by {error:.1g} of its peak: the {measurement.geometry.kind} cannot be'
+            " resolved more finely. Check it with `ifejax trace`."
+        )
+    return measurement
+
+
 def refined(name: str, medium: Medium, measurement: Measurement, thorough: bool) -> Measurement:
     """The measurement with rules that suit this medium.
 
     Steady-state transforms hardly ever defeat the first rule, so they are tried only if `thorough`.
     """
-    if not is_concrete((medium, measurement)):
-        return at_level(medium, measurement, measurement.level)
     if measurement.source is not None:
         geometry = measurement.geometry.prepared(seen_by(medium, measurement), measurement.source)
         measurement = updated(measurement, geometry=geometry)
     measurement = at_level(medium, measurement, measurement.level)
+    if not is_concrete((medium, measurement)):
+        return measurement
+    if measurement.geometry.tolerance:
+        return _resolved(name, medium, measurement)
     assert measurement.detector is not None
     decay, convolved = measurement.observable == "decay", measurement.detector.irf is not None
     closed_form = measurement.geometry.is_closed_form and (convolved or not decay)
@@ -104,7 +132,7 @@ def refined(name: str, medium: Medium, measurement: Measurement, thorough: bool)
         measurement.level,
         goal,
         trusted,
-        max(allowed / 4, measurement.geometry.tolerance),
+        allowed / 4,
     )
     if level == TOP and error > 5 * goal:
         warn(

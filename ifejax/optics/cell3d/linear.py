@@ -1,0 +1,54 @@
+"""A dense linear solve that never hands LAPACK a batch of matrices.
+
+On a CPU, JAX spreads such a batch over XLA's thread pool and waits for it. With as many batches at once as
+there are cores, every thread waits and the program hangs. So under `vmap` the matrices go one at a time.
+"""
+
+from collections.abc import Callable, Sequence
+
+import jax
+from jax.custom_batching import custom_vmap, sequential_vmap
+from jaxtyping import Array, Inexact
+
+from ifejax.kernels.algebra import dot
+
+
+@sequential_vmap
+def _factors(matrix: Array) -> tuple[Array, Array]:
+    factors, _, order = jax.lax.linalg.lu(matrix)
+    return factors, order
+
+
+def _substitution(**options: bool) -> Callable[[Array, Array], Array]:
+    """A triangular solve for columns. Mapped columns that share a matrix are still solved at once."""
+
+    @custom_vmap
+    def substitute(factors: Array, columns: Array) -> Array:
+        return jax.lax.linalg.triangular_solve(factors, columns, left_side=True, **options)
+
+    @substitute.def_vmap
+    def _(size: int, mapped: Sequence[bool], factors: Array, columns: Array) -> tuple[Array, bool]:
+        if mapped[0]:
+            columns = columns if mapped[1] else jax.lax.broadcast(columns, (size,))
+            return jax.lax.map(lambda pair: substitute(*pair), (factors, columns)), True
+        solved = substitute(factors, columns.swapaxes(0, 1).reshape(len(factors), -1))
+        return solved.reshape(len(factors), size, -1).swapaxes(0, 1), True
+
+    return substitute
+
+
+_LOWER, _LOWER_T = (_substitution(lower=True, unit_diagonal=True, transpose_a=t) for t in (False, True))
+_UPPER, _UPPER_T = (_substitution(lower=False, transpose_a=t) for t in (False, True))
+
+
+def solve(matrix: Inexact[Array, "n n"], vector: Inexact[Array, " n"]) -> Inexact[Array, " n"]:
+    """matrix⁻¹ vector. Derivatives, in either mode, reuse the factors."""
+    factors, order = _factors(jax.lax.stop_gradient(matrix))
+
+    def forward(_: object, b: Array) -> Array:
+        return _UPPER(factors, _LOWER(factors, b[order, None]))[:, 0]
+
+    def backward(_: object, b: Array) -> Array:
+        return b.at[order].set(_LOWER_T(factors, _UPPER_T(factors, b[:, None]))[:, 0])
+
+    return jax.lax.custom_linear_solve(lambda x: dot(matrix, x), vector, forward, backward)
