@@ -21,8 +21,8 @@ CONCENTRATION, YIELD = "components.shifter.concentration", "components.fluor.qua
 ROUNDS = 3
 
 
-def workload():
-    grid = np.linspace(250, 650, 401)
+def workload(wavelengths=401):
+    grid = np.linspace(250, 650, wavelengths)
 
     def band(centre, width):
         return np.exp(-(((grid - centre) / width) ** 2) / 2)
@@ -68,9 +68,9 @@ def bare(project, rows, columns, batch):
 
 
 def million():
-    """Stream a million whole spectra to disk. Prints the peak resident bytes and the seconds taken."""
+    """Stream a million spectra, 2 GB of numbers, to disk. Prints the peak resident bytes and the seconds taken."""
     with tempfile.TemporaryDirectory() as folder:
-        taken = seconds(lambda: ifejax.scan(workload(), axes(1000, 1000), out=folder))
+        taken = seconds(lambda: ifejax.scan(workload(256), axes(1000, 1000), out=folder))
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, `getrusage` starts from the parent's peak
         peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
@@ -81,7 +81,7 @@ def million():
 
 def run() -> list[tuple[str, str]]:
     jax.config.update("jax_enable_x64", True)
-    project, rows, columns = workload(), 256, 256
+    project, rows, columns = workload(), 128, 256
 
     def summaries(rows):
         with tempfile.TemporaryDirectory() as folder:
@@ -91,18 +91,18 @@ def run() -> list[tuple[str, str]]:
         ifejax.scan(project, axes(rows, columns), summaries_only=True, chunk_size=2**12)
 
     summaries(64), in_memory(16)
-    kernel = min((bare(project, rows, columns, batch) for batch in (64, 256, 1024)), key=seconds)
+    kernel = min((bare(project, rows, columns, batch) for batch in (32, 128, 512)), key=seconds)
     pairs = [(seconds(kernel), seconds(lambda: summaries(rows))) for _ in range(ROUNDS)]
     share = statistics.median(plain / whole for plain, whole in pairs)
     rate = rows * columns / statistics.median(whole for _, whole in pairs)
-    growth = seconds(lambda: in_memory(640)) / statistics.median(seconds(lambda: in_memory(64)) for _ in range(ROUNDS))
+    growth = seconds(lambda: in_memory(320)) / statistics.median(seconds(lambda: in_memory(32)) for _ in range(ROUNDS))
 
     child = subprocess.run([sys.executable, __file__, "million"], stdout=subprocess.PIPE, text=True, check=True)
     peak, taken = map(float, child.stdout.split())
     return [
         ("Scan rate with summaries to Zarr, over a bare vmapped kernel's best", f"{share:.2f} ({rate:,.0f} spectra/s)"),
-        ("Time for 163,840 points over that for 16,384", f"{growth:.1f}"),
-        ("Peak memory of a million whole spectra to Zarr", f"{peak / 1e9:.2f} GB (in {taken:.0f} s)"),
+        ("Time for 81,920 points over that for 8,192", f"{growth:.1f}"),
+        ("Peak memory of a million spectra of 256 wavelengths, kept whole", f"{peak / 1e9:.2f} GB (in {taken:.0f} s)"),
     ]
 
 

@@ -11,6 +11,8 @@ import tomlkit
 
 import ifejax
 from ifejax.inference.scanning.kernel import at_point
+from ifejax.optics.project import predict_once
+from ifejax.parts import updated
 
 NETWORK = Path(__file__).parent / "cases" / "network"
 YIELD = "components.dye.quantum_yield"
@@ -34,7 +36,8 @@ def small_project():
 def test_signals_gradients_and_scans_lower_for_cuda(double):
     def everything(project, points):
         signals, pull_back = jax.vjp(lambda project: project.predict(), project)
-        scanned = jax.vmap(lambda point: at_point(project, (YIELD,), True, point).results)(points)
+        summarised = updated(project, measurements={name: project.measurements[name] for name in ("spectrum", "decay")})
+        scanned = jax.vmap(lambda point: at_point(summarised, (YIELD,), True, point).results)(points)
         return signals, jax.tree.leaves(pull_back(signals)), scanned
 
     with jax.enable_x64(double):
@@ -59,7 +62,7 @@ def test_float32_agrees_with_matrix_exponentials(tmp_path):
     (tmp_path / "project.toml").write_text(tomlkit.dumps(document))
     shutil.copy(NETWORK / "spectra.csv", tmp_path)
     with jax.enable_x64(False):
-        signals = ifejax.load(tmp_path / "project.toml").predict()
+        signals = predict_once(ifejax.load(tmp_path / "project.toml"))
     for name, tolerance in tolerances.items():
         expected = np.loadtxt(NETWORK / "expected" / f"{name}.csv", delimiter=",", skiprows=1)[:, 1]
         assert signals[name].dtype == np.float32

@@ -64,7 +64,7 @@ def on_its_own(monkeypatch, tmp_path_factory):
 
 
 @pytest.fixture
-def spawn(tmp_path_factory):
+def spawn():
     """Starts `ifejax scan` in a process of its own, after some lines of Python."""
     started = []
 
@@ -72,7 +72,8 @@ def spawn(tmp_path_factory):
         environment = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
         environment |= {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": str(devices)}
         environment |= {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
-        code = f"import sys\n{before}\nfrom ifejax.cli import main\nsys.exit(main())"
+        # Collecting garbage only slows so short a process.
+        code = f"import gc, sys\ngc.disable()\n{before}\nfrom ifejax.cli import main\nsys.exit(main())"
         command = [sys.executable, "-c", code, "scan", *map(str, arguments)]
         started.append(
             subprocess.Popen(command, env=environment, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE)

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -32,8 +33,8 @@ def test_fractions_that_leave_a_negative_rest_are_unphysical(project):
     dye = ifejax.Component(dye.absorption, dye.emission, 0.5, ifejax.Delay([0.2, 0.3, 0.5], [1, 2, 3]))
     mixed = ifejax.Project(ifejax.Medium(project.medium.wavelengths, {"dye": dye}, 1.4), project.measurements)
     moving = ("components.dye.lifetime.0.fraction", "components.dye.lifetime.1.fraction")
-    assert is_physical(mixed, moving, np.array([0.4, 0.5]))
-    assert not is_physical(mixed, moving, np.array([0.6, 0.5]))
+    check = jax.jit(lambda values: is_physical(mixed, moving, values))
+    assert check(np.array([0.4, 0.5])) and not check(np.array([0.6, 0.5]))
 
 
 def test_summaries_of_several_beams_on_an_uneven_descending_axis(project):

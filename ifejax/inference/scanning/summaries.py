@@ -55,7 +55,7 @@ def _mean_delay(medium: Medium, measurement: Measurement) -> tuple[Array, Array]
         zero = jnp.zeros_like(medium.refractive_index)
         area, slope = jax.jvp(transform, (zero,), (zero + 1,))
         delay = -slope[0] / area[0]
-        error = sum(abs(both[1:]).sum() / (abs(both[0]) + tiny(zero)) for both in (area, slope))
-        return jnp.where((delay > 0) & (delay < LONGEST_DELAY), delay, jnp.nan), jnp.asarray(error)
+        error = abs(slope[1:].sum() / (slope[0] - tiny(zero)) - area[1:].sum() / (area[0] + tiny(zero)))
+        return jnp.where((delay > 0) & (delay < LONGEST_DELAY), delay, jnp.nan), error
 
     return observables.for_each_beam(one, given(measurement.source))
