@@ -96,8 +96,10 @@ def test_bad_input_to_deconvolve(change, words):
 
 def test_a_background_in_the_response_and_a_missing_rise_are_pointed_out():
     pulse = response()
+    sparse = np.random.default_rng(0).poisson(200 * np.asarray(pulse.values) + 0.7)
     with pytest.warns(IfejaxWarning, match="floor"):
-        deconvolve(TIMES, counts(1e5), MeasuredResponse(pulse.times, np.asarray(pulse.values) + 0.005))
+        deconvolve(TIMES, counts(1e5), MeasuredResponse(pulse.times, sparse))
+    deconvolve(TIMES, counts(1e5), MeasuredResponse(TIMES, blurred(TIMES - 0.3, 5, SIGMA)))  # a tail is no floor
     with pytest.warns(IfejaxWarning, match="rise is missing"):
         deconvolve(TIMES[175:], counts(1e6)[175:], pulse)
 

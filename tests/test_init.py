@@ -24,14 +24,14 @@ def save(path, header, *columns):
 
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
-    """A synthetic dye that does not absorb its own light, so that its decay is a plain 3 ns."""
+    """A synthetic dye that does not absorb its own light, so its decay is a plain 3 ns. The response has a floor."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("ifejax.cli._configure_jax", lambda: None)
     rng = np.random.default_rng(0)
     save("abs.csv", "Wavelength (nm),Absorbance", X, 0.5 * band(400, 12))
     save("my dye, 1.csv", "Wavelength (nm),Counts", X, rng.poisson(1e4 * band(530, 20)))
     save("eem.csv", "emission_nm,390,400,410", X, *(a * band(530, 20) for a in (7, 10, 7)))
-    save("irf.csv", "Time (ns),Counts", TIMES, np.round(1e5 * np.exp(-0.5 * ((TIMES - 5) / 0.3) ** 2)))
+    save("irf.csv", "Time (ns),Counts", TIMES, np.round(1e5 * np.exp(-0.5 * ((TIMES - 5) / 0.3) ** 2) + 300))
     save("decay.csv", "Time (ns),Counts", TIMES, rng.poisson(1e5 * exponnorm.pdf(TIMES, 10, 5, 0.3) + 10))
 
 
@@ -51,6 +51,7 @@ def test_each_unknown_is_a_blank_that_load_names(tmp_path, capsys):
     for key in (
         "medium.refractive_index",
         "components.dye.absorption",
+        "components.dye.emission",
         "components.dye.quantum_yield",
         "measurements.my_dye_1.geometry.kind",
         "measurements.my_dye_1.source.wavelength",

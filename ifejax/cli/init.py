@@ -44,7 +44,8 @@ def init(
     absorbance
         A component's absorption. Keys: component, quantity, path, concentration, molar_mass.
     emission
-        A component's intrinsic spectrum; without one, it is fitted. Keys: component, quantum_yield, lifetime.
+        A component's intrinsic spectrum, or else it is fitted to two or more spectra. Keys: component,
+        quantum_yield, lifetime.
     spectrum
         A measured spectrum or EEM. Keys: name, excitation, concentration, concentrations, fit_range, mask.
     decay

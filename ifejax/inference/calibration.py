@@ -73,12 +73,12 @@ def check_relative_deconvolution(
         raise InputError('This check needs float64. Run jax.config.update("jax_enable_x64", True) first.')
     if not (0 < 10 * resolution <= period <= MAX_RATIO * resolution < math.inf):
         raise InputError(f"period: give 10 to {MAX_RATIO} times the resolution, both in ns and above 0.")
-    if any(np.ndim(item.wavelength) for item in (source, reference)):
+    if any(item.wavelength is not None and item.wavelength.ndim for item in (source, reference)):
         raise InputError("source: it has several wavelengths. Check one at a time.")
     sigma, detector = resolution / math.sqrt(8 * math.log(2)), detector or Detector()
     harmonics = math.ceil(6.5 / sigma * period / (2 * math.pi))
     omega, times = 2 * math.pi / period * np.arange(harmonics), np.arange(4 * harmonics) * period / (4 * harmonics)
-    seen = Detector(efficiency=detector.efficiency, band=detector.band, irf=GaussianResponse(resolution))
+    seen = Detector(efficiency=detector.efficiency, band=detector.band, irf=GaussianResponse(as_array(resolution)))
     measurements = {
         name: Measurement("decay", geometry or Unbounded(), updated(item, period=as_array(period)), seen, times=times)
         for name, item in (("source", source), ("reference", reference))

@@ -107,13 +107,24 @@ def unfilter(
 
     factor = np.where(status == OK, [row.factor for row in rows], np.nan)
     along, across = cell_lengths(geometry)
-    depth = np.interp(beams, grid, coefficient)[:, None] * along + np.interp(x, grid, coefficient) * across
+    depth = np.interp(beams[:, None], grid, coefficient) * along + np.interp(x, grid, coefficient) * across
     textbook = np.where((status == OK) | (status == DARK), data * np.exp(np.minimum(depth / 2, 600)), np.nan)
     intrinsic = np.where((status == OK) & spectra.any(1)[:, None], spectra, np.nan)
-    arrays = data, intrinsic, data * factor, textbook, factor, status, np.array([row.reemitted for row in rows])
     doubts = tuple(correction_doubts.doubts(sample, beams, data, status, rows, across))
-    shaped = (array if excitation.ndim else array[0] for array in arrays)
-    return Correction(x, excitation, *shaped, converged=all(row.converged for row in rows), doubts=doubts)  # type: ignore[misc]
+    scans = slice(None) if excitation.ndim else 0
+    return Correction(
+        wavelengths=x,
+        excitation=excitation,
+        measured=data[scans],
+        intrinsic=intrinsic[scans],
+        corrected=(data * factor)[scans],
+        textbook=textbook[scans],
+        factor=factor[scans],
+        status=status[scans],
+        reemitted=np.array([row.reemitted for row in rows])[scans],
+        converged=all(row.converged for row in rows),
+        doubts=doubts,
+    )
 
 
 def _problems(

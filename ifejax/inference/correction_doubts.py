@@ -119,6 +119,8 @@ def _spike(x: np.ndarray, data: np.ndarray, good: np.ndarray, beam: float) -> fl
             beyond = near[(distance[near] >= distance[near[0]] + 4) & (distance[near] <= distance[near[0]] + 8)]
             # Emission itself falls steeply on the blue side of a beam that lies inside the band.
             ratio = 5 if (line, side) == (beam, -1) else 2
-            if beyond.size and data[near[0]] > max(ratio * data[beyond].mean(), 0.05 * data[good].max()):
+            if not beyond.size:  # a coarse scan, on which the band itself changes more from point to point
+                beyond, ratio = near[1:2], ratio + 1
+            if data[near[0]] > max(ratio * data[beyond].mean(), 0.05 * data[good].max()):
                 return float(x[near[0]])
     return None

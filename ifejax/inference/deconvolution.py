@@ -116,12 +116,24 @@ def _checked_step(
     return float(step)
 
 
+def response_floor(values: np.ndarray) -> tuple[slice, float] | None:
+    """The quietest quarter of a response and the area's share under that level, if it is a background that matters."""
+    first, last = np.flatnonzero(values)[[0, -1]] if values.any() else (0, 0)  # a digitiser's ends may be dead
+    count = (last - first + 1) // 8 * 2
+    if count < 8:
+        return None
+    running = np.cumsum(np.append(0, values[first : last + 1]))
+    start = first + int((running[count:] - running[:-count]).argmin())
+    quiet = values[start : start + count]
+    level, share = quiet.mean(), quiet.mean() * (last - first + 1) / values.sum()
+    slope = abs(np.diff(quiet.reshape(2, -1).mean(1))[0]) - 4 * np.diff(quiet).std() / np.sqrt(count)
+    is_floor = share > 0.01 and level < 0.05 * values.max() and slope < 0.2 * level  # a true tail still falls
+    return (slice(start, start + count), float(share)) if is_floor else None
+
+
 def _warn_of_doubts(y: np.ndarray, kernel: np.ndarray) -> None:
-    floor = np.percentile(kernel, 25) * len(kernel)
-    if floor > 0.02 and np.percentile(kernel, 25) < 0.1 * kernel.max():
-        warn(
-            f"The response has a floor that holds {100 * floor:.0f} % of its area. If that is background, subtract it."
-        )
+    if floor := response_floor(kernel):
+        warn(f"The response has a floor that holds {100 * floor[1]:.0f} % of its area. Subtract that background.")
     high = np.flatnonzero(kernel > 0.5 * kernel.max())
     if np.diff(high).max(initial=0) > 5 * len(high):
         warn("The response has two pulses of like height. Unless one is a reflection, crop it to one period.")

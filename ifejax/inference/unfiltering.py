@@ -98,8 +98,9 @@ class Sample:
         """From a spectrum on the grid to the signal per unit of S(λ), of the yield and of μ at the beam."""
         emits = max(self.quantum_yield if quantum_yield is None else quantum_yield, FAINT)
         coefficient = np.full_like(self.grid, FAINT) if clear else np.maximum(self.coefficient, FAINT)
-        medium = Medium(self.grid, {"dye": Component(coefficient, nominal, emits)}, self.refractive_index)
-        project = Project(medium, {"spectrum": Measurement("spectrum", self.geometry, Source(beam))})
+        dye = Component(as_array(coefficient), as_array(nominal), as_array(emits))
+        medium = Medium(as_array(self.grid), {"dye": dye}, as_array(self.refractive_index))
+        project = Project(medium, {"spectrum": Measurement("spectrum", self.geometry, Source(as_array(beam)))})
         scale, on_axis = emits * np.interp(beam, self.grid, coefficient), np.searchsorted(self.grid, self.x)
 
         def throughput(spectrum: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ifejax.errors import InputError, suggest
+from ifejax.inference.deconvolution import response_floor
 from ifejax.io.curves import QUANTITIES
 from ifejax.io.named_files import Named
 from ifejax.io.starter_inputs import Input, inputs, make_unique, rise_and_fall
@@ -144,7 +145,7 @@ class _Writer:
         draft, known, alone = self.draft, self.known, len(self.names) == 1
         if emitter is not None:
             draft.put("emission", emitter.curve, "the intrinsic spectrum: of a dilute sample, or from `ifejax correct`")
-        elif self.spectra:
+        elif sum(len(item.traces) for item in self.spectra) > 1:  # a free curve fits any one scan exactly
             draft.assume(
                 "with no --emission, the intrinsic spectrum is fitted, starting from a measured one. That must hold"
                 " the whole band."
@@ -152,7 +153,9 @@ class _Writer:
             draft.put("emission", self._start())
             self.freed.append(f"{key}.emission")
         else:
-            draft.put("emission", None, 'the intrinsic spectrum, { file = "..." } (--emission)')
+            draft.put(
+                "emission", None, 'the intrinsic spectrum, { file = "..." }; `ifejax correct` makes one (--emission)'
+            )
         facts = emitter.facts if emitter else {}
         # Without a known intrinsic spectrum to compare with, the data say little about the yield.
         fitted = emitter is not None and bool(self.spectra)
@@ -173,8 +176,8 @@ class _Writer:
         """The scan with the most light between its scatter lines, cropped to there."""
         scans, margin = [], self.known.mask_scatter
         for item in self.spectra:
-            for trace, beam in zip(item.traces, item.beams or [None], strict=True):
-                low, high = (0, math.inf) if beam is None or not margin else (beam + margin, 2 * beam - margin)
+            for trace, beam in zip(item.traces, item.beams or [0.0], strict=True):
+                low, high = (0, math.inf) if not (beam and margin) else (beam + margin, 2 * beam - margin)
                 inside = (trace.x > low) & (trace.x < high)
                 curve = item.curve | ({"column": trace.name} if len(item.traces) > 1 else {})
                 if inside.sum() > 1 and not inside.all():
@@ -229,7 +232,14 @@ class _Writer:
         if (period := item.facts.get("period", self.known.period)) != math.inf:
             draft.put("source.period", period, "ns between pulses; delete it for a single pulse (--period, or inf)")
         if irf is not None:
-            draft.put("detector.irf", irf.curve, "the instrument's response")
+            curve = dict(irf.curve)
+            if not curve.keys() & {"baseline", "blank"} and (floor := response_floor(irf.traces[0].y)):
+                curve["baseline"] = irf.traces[0].x[floor[0]][[0, -1]].tolist()
+                draft.assume(
+                    f"the flat floor of a response, {100 * floor[1]:.0f} % of its area, is background. `baseline`"
+                    " subtracts it, as it would shorten the lifetimes."
+                )
+            draft.put("detector.irf", curve, "the instrument's response")
             self.freed.append(f"{key}.detector.irf_shift")
         elif self.known.irf_fwhm is not None:
             gaussian = {"fwhm": self.known.irf_fwhm, "center": rise_and_fall(item.traces[0])[0]}

@@ -5,6 +5,9 @@ github.com/YMTheory/LS_mea_sim (src/OpticalProperty.icc). The yields are from th
 and delays are those of Yang and Cao's example. They serve to plan and to teach, not to analyse JUNO's data.
 """
 
+# A part's fields convert plain numbers to arrays, which mypy does not see.
+# mypy: disable-error-code="arg-type"
+
 import numpy as np
 from jaxtyping import ArrayLike
 
