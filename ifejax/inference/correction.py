@@ -109,7 +109,7 @@ def unfilter(
     along, across = cell_lengths(geometry)
     depth = np.interp(beams[:, None], grid, coefficient) * along + np.interp(x, grid, coefficient) * across
     textbook = np.where((status == OK) | (status == DARK), data * np.exp(np.minimum(depth / 2, 600)), np.nan)
-    intrinsic = np.where((status == OK) & spectra.any(1)[:, None], spectra, np.nan)
+    intrinsic = np.where((status == OK) & np.any(spectra, axis=1, keepdims=True), spectra, np.nan)
     doubts = tuple(correction_doubts.doubts(sample, beams, data, status, rows, across))
     scans = slice(None) if excitation.ndim else 0
     return Correction(
