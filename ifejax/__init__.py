@@ -35,6 +35,7 @@ _HOMES = {
     "inference.calibration": ("check_relative_deconvolution",),
     "inference.deconvolution": ("deconvolve",),
     "io.correction_inputs": ("correct",),
+    "montecarlo": ("monte_carlo",),
     "io.instruments": ("read",),
     "io.results": ("save",),
     "report.plots": (

@@ -64,6 +64,11 @@ class Axis:
     def at(self, x: Float[np.ndarray, "*points"]) -> Float[np.ndarray, "*points n"]:
         return _between(self.mesh, self.values, x)
 
+    def inner(self, a: Float[np.ndarray, " nodes"], b: Float[np.ndarray, " nodes"]) -> float:
+        """The integral of the product of two functions on the mesh."""
+        x, weights = _quadrature(self.mesh)
+        return float(weights @ (np.interp(x, self.mesh, a) * np.interp(x, self.mesh, b)))
+
     def integral(self, low: float, high: float) -> Float[np.ndarray, " n"]:
         x, weights = _quadrature(np.unique(np.clip(self.mesh, low, high)))
         return weights @ self.at(x)

@@ -11,12 +11,12 @@ import math
 
 import numpy as np
 
-from ifejax.optics.cell3d.axis import Axis, graded_mesh, ladder
+from ifejax.optics.cell3d import functions
 from ifejax.optics.cell3d.poles import Poles
 from ifejax.optics.cell3d.shape import Projection
 from ifejax.optics.cell3d.walls import octant, reflectance
 
-STRONGEST = 1e5  # 1/cm: the strongest absorption whose layer at the entrance is resolved
+_CHUNK = 16  # flight lengths held at once
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,11 +26,12 @@ class Box:
     size: tuple[float, ...]
     view: str
     wall_loss: float
-    windows: tuple[tuple[float, float] | None, ...]
+    windows: tuple[functions.Window, ...]
 
     def projected(self, ratio: float, resolution: int, nudge: float = 0.0) -> Projection:
-        cell = _cell(self.size, self.wall_loss, self.windows, ratio, resolution, nudge)
-        (x, y, z), poles = cell.axes, cell.poles
+        build = _Cell if any(self.windows) or resolution > 1 else _shared_cell  # a large one is not worth its memory
+        cell = build(self.size, self.wall_loss, self.windows, ratio, resolution, nudge)
+        x, poles = cell.axes[0], cell.poles
         fresnel = float(reflectance(np.ones(()), ratio + nudge))
         reflected = fresnel * (1 - self.wall_loss)
 
@@ -39,7 +40,7 @@ class Box:
             return (along_x[..., :, None] * across[..., None, :]).reshape(len(poles.poles), -1)
 
         entering = poles.of_values(x.ray(poles.q, reflected))
-        beam = product(entering, y.at(np.array(y.length / 2)), z.at(np.array(z.length / 2)))
+        beam = product(entering, *cell.profiles)
         seen = [axis.integral(*(ends or (0, axis.length))) for axis, ends in zip(cell.axes, self.windows, strict=True)]
         if self.view == "all":
             view = poles.of_values(poles.laplace @ cell.escaped())
@@ -48,50 +49,6 @@ class Box:
             seen[normal] = (1 - fresnel) * poles.of_values(cell.axes[normal].ray(poles.q, reflected))
             view = product(*seen)
         return Projection(poles.poles, cell.flights, cell.layout, beam, view)
-
-
-def _edges(length: float, window: tuple[float, float] | None) -> list[float]:
-    return [edge for edge in window or () if 1e-6 * length < edge < (1 - 1e-6) * length]
-
-
-def _at_edge(offset: np.ndarray, rates: np.ndarray) -> list[np.ndarray]:
-    """A step, and on each side of it the layers in which light crosses it."""
-    sides = offset > 0, offset < 0
-    return [1.0 * sides[0], *(side * np.exp(-rate * abs(offset)) for rate in rates for side in sides)]
-
-
-@functools.lru_cache(16)
-def _along(length: float, window: tuple[float, float] | None, width: float, resolution: int) -> Axis:
-    """Functions of x: layers of every depth at the entrance, and a few at the far wall and the window."""
-    ratio = (5.0, 3.6, 2.8, 2.3)[resolution]
-    entrance = ladder(3 / length, max(STRONGEST * 2.0 ** (resolution - 1), 300 / length), ratio)
-    far = 4 / length * 4.0 ** np.arange(1 + resolution)
-    edges, crossing = _edges(length, window), 5 / min(length, 2 * width) * 4.0 ** np.arange(1 + resolution)
-    x = graded_mesh(length, [(0, 1 / entrance[-1]), (length, 1 / far[-1]), *((e, 1 / crossing[-1]) for e in edges)])
-    shapes = [x, *(np.exp(-rate * x) for rate in entrance), *(np.exp(rate * (x - length)) for rate in far)]
-    shapes += [np.cos(math.pi * k * x / length) for k in range(2, 2 + resolution)]
-    return Axis(x, shapes + [shape for edge in edges for shape in _at_edge(x - edge, crossing)], even=False)
-
-
-@functools.lru_cache(32)
-def _across(length: float, window: tuple[float, float] | None, resolution: int) -> tuple[Axis, np.ndarray]:
-    """Even functions of y or z, and how fine each is: two fine ones are never multiplied."""
-    half = length / 2
-    edges = sorted({round(abs(edge / half - 1), 9) * half for edge in _edges(length, window)})
-    walls, middle = 4 / half * 4.0 ** np.arange(1 + resolution), 4 / half * 3.0 ** np.arange(1 + resolution)
-    crossing = [2 / min(edge, half / 2) * 4.0 ** np.arange(1 + resolution) for edge in edges]
-    places = [(0, 1 / walls[-1]), (length, 1 / walls[-1]), (half, 1 / middle[-1])]
-    places += [(half + s * e, 1 / rates[-1]) for e, rates in zip(edges, crossing, strict=True) for s in (-1, 1)]
-    mesh = graded_mesh(length, places)
-    r = abs(mesh - half)
-    ranked = [(1, r**2)]
-    ranked += [(2 + i, np.exp(rate * (r - half)) + np.exp(-rate * (r + half))) for i, rate in enumerate(walls)]
-    ranked += [(2 + i, (1 + rate * r) * np.exp(-rate * r)) for i, rate in enumerate(middle)]
-    for edge, rates in zip(edges, crossing, strict=True):
-        ranked += [((i + 1) // 2 + (i > 0), shape) for i, shape in enumerate(_at_edge(r - edge, rates))]
-    ranked.sort(key=lambda pair: pair[0])
-    axis = Axis(mesh, [shape for _, shape in ranked], even=True)
-    return axis, np.array([0, *(rank for rank, _ in ranked)])[: axis.count]
 
 
 def _packing(count: int) -> np.ndarray:
@@ -108,30 +65,39 @@ class _Cell:
         self,
         size: tuple[float, ...],
         loss: float,
-        windows: tuple[tuple[float, float] | None, ...],
+        windows: tuple[functions.Window, ...],
         ratio: float,
         resolution: int,
         nudge: float,
     ) -> None:
-        x = _along(size[0], windows[0], min(size[1:]), resolution)
-        (y, fine_y), (z, fine_z) = (_across(size[i], windows[i], resolution) for i in (1, 2))
-        self.axes, self.pairs = (x, y, z), np.nonzero(fine_y[:, None] + fine_z <= 2 + resolution)
+        detail = functions.DETAILS[resolution]
+        x = functions.along(size[0], windows[0], min(size[1:]), detail)
+        lateral = [functions.across(size[i], windows[i], detail) for i in (1, 2)]
+        y, z = (side.axis for side in lateral)
+        self.axes, self.pairs = (x, y, z), functions.products(lateral[0], lateral[1], detail)
+        self.profiles = [side.beam for side in lateral]
         traps = loss == 0 and ratio + 0.05 > math.sqrt(1.5)
         reach = max(size) * (30 if loss == 0 else max(30, 1 / max(loss, 1e-9)))
-        self.poles = Poles(min(size), max(size), reach, traps, (0.6, 0.5, 0.44, 0.4)[resolution])
-        self.cosines, self.weights = octant(ratio + nudge, (5, 6, 8, 10)[resolution])
+        self.poles = Poles(min(size), max(size), reach, traps, detail.pole_step)
+        self.cosines, self.weights = octant(ratio + nudge, detail.directions)
         self.fresnel = reflectance(self.cosines, ratio + nudge)
         self.reflected = self.fresnel * (1 - loss)
 
         first, second = np.triu_indices(len(self.pairs[0]))
         of_y, of_z = (_packing(a.count)[i[first], i[second]] for a, i in zip((y, z), self.pairs, strict=True))
-        sampled = np.empty((len(self.poles.lengths), len(x.upper[0]), len(first)))
-        for row, length in zip(sampled, self.poles.lengths, strict=True):
-            along, sideways, upwards = self._carried(length)
-            across = sideways.T.copy()[of_y]
-            across *= upwards.T.copy()[of_z]
-            np.matmul(along.T * self.weights, across.T, out=row)
-        self.flights = self.poles.of_flights() @ sampled.reshape(len(sampled), -1)
+        rule, lengths = self.poles.of_flights(), self.poles.lengths
+        self.flights = np.zeros((len(rule), len(x.upper[0]) * len(first)))
+        sampled = np.empty((_CHUNK, len(x.upper[0]), len(first)))
+        for start in range(0, len(lengths), _CHUNK):
+            some = lengths[start : start + _CHUNK]
+            for row, length in zip(sampled, some, strict=False):
+                along, sideways, upwards = self._carried(length)
+                along, sideways, upwards = along.T * self.weights, sideways.T.copy(), upwards.T.copy()
+                for i in range(0, len(first), 128):  # in pieces that stay in the processor's cache
+                    row[:, i : i + 128] = along @ (sideways[of_y[i : i + 128]] * upwards[of_z[i : i + 128]]).T
+            for i in range(0, self.flights.shape[1], 2**14):
+                piece = sampled.reshape(_CHUNK, -1)[: len(some), i : i + 2**14]
+                self.flights[:, i : i + 2**14] += rule[:, start : start + _CHUNK] @ piece
         layout = _packing(x.count)[:, None, :, None] * len(first) + _packing(len(self.pairs[0]))[None, :, None, :]
         self.layout = layout.reshape(x.count * len(self.pairs[0]), -1)
 
@@ -160,4 +126,4 @@ class _Cell:
         return scale * np.cumsum(steps, axis=0)[::2].reshape(len(lengths), -1)
 
 
-_cell = functools.lru_cache(4)(_Cell)
+_shared_cell = functools.lru_cache(8)(_Cell)

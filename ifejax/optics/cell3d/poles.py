@@ -83,7 +83,7 @@ class Poles:
     def of_values(self, values: Complex[np.ndarray, "Q n"]) -> Float[np.ndarray, "P n"]:
         """The coefficients of functions given at `q`, which are finite at 0 and fall as 1/q."""
         used = self.poles > abs(self.q[0])
-        solver = _solver(1 / (self.q[:, None] + self.poles[used]), self._trust * (1 + self._size) ** 1.25, 1e-7)
+        solver = _solver(1 / (self.q[:, None] + self.poles[used]), self._trust * (1 + self._size), 1e-7)
         coefficients = np.zeros((len(self.poles), values.shape[1]))
         coefficients[used] = solver @ np.concatenate([values.real, values.imag])
         return coefficients

@@ -4,14 +4,13 @@ import functools
 
 import equinox as eqx
 import numpy as np
-import scipy.linalg
 from jaxtyping import Array, Float
 
 from ifejax.optics.cell3d.shape import Projection, Shape
 from ifejax.parts import as_array
 
 FINEST = 3
-_MODES = (32, 48, 72, 104)
+_MODES = (1.6, 1.9, 2.2, 2.4)  # at each resolution, times the square root of the number of functions
 _NUDGE = 1e-3  # of the ratio of indices, for the tables' slope
 
 
@@ -43,9 +42,8 @@ def _trial_solutions(cell: Projection, count: int) -> tuple[np.ndarray, np.ndarr
         bands = np.array([strong, strong * (low / strong) ** spread])
         weights = (1 - 0.3 * 0.01**albedo) * (bands * [1 - share**2 / 2, share**2 / 2]) @ at(bands)
         step = (weights @ cell.flights)[cell.layout]
-        factors = scipy.linalg.lu_factor(np.eye(len(step)) - step, overwrite_a=True, check_finite=False)
         both = np.hstack([beams, views])
-        solved = scipy.linalg.lu_solve(factors, both if i % 4 == 0 else step @ both, check_finite=False)
+        solved = np.linalg.solve(np.eye(len(step)) - step, both if i % 4 == 0 else step @ both)
         emitted += [solved[:, :12]] + [beams] * (i % 4 == 0)
         worth += [solved[:, 12:]] + [views] * (i % 4 == 0)
     sources, values = np.hstack(emitted), np.hstack(worth)
@@ -59,7 +57,7 @@ def _trial_solutions(cell: Projection, count: int) -> tuple[np.ndarray, np.ndarr
 
 def _modes(cell: Projection, count: int) -> np.ndarray:
     """Orthonormal modes, by balanced truncation. One set serves both sides, which keeps the chain stable."""
-    sources, values = _trial_solutions(cell, count // 2)
+    sources, values = _trial_solutions(cell, min(count // 2, 24))
     left, _, right = np.linalg.svd(values.T @ sources, full_matrices=False)
     half = count // 2
     constant = np.eye(len(sources), 1)
@@ -69,14 +67,16 @@ def _modes(cell: Projection, count: int) -> np.ndarray:
 @functools.lru_cache(64)
 def _condensed(shape: Shape, ratio: float, resolution: int) -> tuple[np.ndarray, ...]:
     cell = shape.projected(ratio, resolution)
-    modes = _modes(cell, _MODES[resolution])
+    modes = _modes(cell, 4 * round(_MODES[resolution] * len(cell.layout) ** 0.5 / 4))
 
     def condense(cell: Projection) -> list[np.ndarray]:
-        flights = np.stack([(modes.T @ row[cell.layout] @ modes).ravel() for row in cell.flights])
+        flights = np.stack([(modes.T @ row.take(cell.layout) @ modes).ravel() for row in cell.flights])
         return [flights, cell.beam @ modes, cell.view @ modes]
 
-    pairs = zip(condense(cell), condense(shape.projected(ratio, resolution, _NUDGE)), strict=True)
-    return cell.poles, *(np.vstack([here, (beside - here) / _NUDGE]) for here, beside in pairs)
+    poles, tables = cell.poles, condense(cell)
+    del cell  # it can take hundreds of megabytes
+    pairs = zip(tables, condense(shape.projected(ratio, resolution, _NUDGE)), strict=True)
+    return poles, *(np.vstack([here, (beside - here) / _NUDGE]) for here, beside in pairs)
 
 
 def tabulate(shape: Shape, ratio: float, resolution: int) -> Tables:
