@@ -1,8 +1,10 @@
 """The one exception and the one warning that ifejax raises."""
 
+import contextlib
 import difflib
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -21,6 +23,17 @@ class IfejaxWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, IfejaxWarning, stacklevel=3)
+
+
+@contextlib.contextmanager
+def warning_once(reword: Callable[[str], str] = str) -> Iterator[None]:
+    """Merge the warnings of a file's traces, such as an EEM's scans, that differ only in the trace's name."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", IfejaxWarning)
+        yield
+    distinct = {re.sub(r', "[^"]*": ', ": ", str(item.message), count=1): item.category for item in caught}
+    for message, category in distinct.items():
+        warnings.warn(reword(message), category, stacklevel=3)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -165,7 +165,8 @@ class Delay(Part):
             yield "fractions: give one fraction for each lifetime."
 
     def constraints(self) -> Iterator[Constraint]:
-        yield Constraint(abs(self.fractions.sum() - 1) < 1e-4, "fractions", "they must sum to 1. Rescale them.")
+        whole = (abs(self.fractions.sum() - 1) < 1e-4) & (self.fractions.min() > -1e-12)
+        yield Constraint(whole, "fractions", "they must sum to 1. Rescale them.")
 
 
 class Slot(NamedTuple):

@@ -49,7 +49,9 @@ class Curve(eqx.Module):
         if link == "logistic":
             start[inside] = np.clip(start[inside], 0.02, 0.98)
         start[inside] = np.where(start[inside] > 0, start[inside], FLOOR * start.max())
-        smoothness = free.smoothness or np.ptp(grid[inside]) / 10
+        # A supple start would follow noise of unknown size, and then take it to be zero.
+        stiff = any(m.noise == "estimated" and m.data is not None for m in project.measurements.values())
+        smoothness = free.smoothness or np.ptp(grid[inside]) / (1 if stiff else 10)
         return cls(path, link, int(inside[0]), start, _weights(grid), grid[inside], np.asarray(float(smoothness)))
 
     @property

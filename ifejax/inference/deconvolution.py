@@ -8,7 +8,7 @@ from jaxtyping import ArrayLike
 from scipy import fft, optimize
 
 from ifejax.errors import InputError, warn
-from ifejax.optics.detector import MeasuredResponse, even_spacing
+from ifejax.optics.detector import MeasuredResponse, even_spacing, response_floor
 
 MIN_BINS = 32
 
@@ -114,21 +114,6 @@ def _checked_step(
     if strength is not None and not 0 < strength < np.inf:
         raise InputError("strength: give a number of ns² above 0, or leave it out.")
     return float(step)
-
-
-def response_floor(values: np.ndarray) -> tuple[slice, float] | None:
-    """The quietest quarter of a response and the area's share under that level, if it is a background that matters."""
-    first, last = np.flatnonzero(values)[[0, -1]] if values.any() else (0, 0)  # a digitiser's ends may be dead
-    count = (last - first + 1) // 8 * 2
-    if count < 8:
-        return None
-    running = np.cumsum(np.append(0, values[first : last + 1]))
-    start = first + int((running[count:] - running[:-count]).argmin())
-    quiet = values[start : start + count]
-    level, share = quiet.mean(), quiet.mean() * (last - first + 1) / values.sum()
-    slope = abs(np.diff(quiet.reshape(2, -1).mean(1))[0]) - 4 * np.diff(quiet).std() / np.sqrt(count)
-    is_floor = share > 0.01 and level < 0.05 * values.max() and slope < 0.2 * level  # a true tail still falls
-    return (slice(start, start + count), float(share)) if is_floor else None
 
 
 def _warn_of_doubts(y: np.ndarray, kernel: np.ndarray) -> None:

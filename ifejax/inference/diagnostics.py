@@ -22,7 +22,7 @@ def goodness(point: Point, name: str, leverage: float) -> Goodness:
     used = problem.used[span]
     data, mean, variance = (np.asarray(array)[span][used] for array in (problem.data, point.mean, point.variance))
     rms = float(np.sqrt(np.mean((data - mean) ** 2)))
-    share = rms / (abs(data).max() or 1)
+    share = rms / float(abs(data).max() or 1)
     if noise == "poisson":  # χ² needs a few counts a bin, so sparse neighbours are pooled
         sparse = mean < 1
         bins = np.cumsum(np.where(sparse, mean, 1)).astype(int)
@@ -30,7 +30,7 @@ def goodness(point: Point, name: str, leverage: float) -> Goodness:
         variance = np.maximum(mean, 0.5)
     residuals = (data - mean) / np.sqrt(variance)
     chi2, freedom = float(residuals @ residuals), max(len(residuals) - leverage, 0.5)
-    structured = share > 1e-6 and chi2 > 0.01 * freedom and _is_structured(residuals)
+    structured = bool(share > 1e-6 and chi2 > 0.01 * freedom and _is_structured(residuals))
     if noise == "estimated":
         sigma = rms * np.sqrt(len(data) / freedom)
         return Goodness(
@@ -86,8 +86,9 @@ def geometry_notes(project: Project) -> Iterator[str]:
         if share > RE_EMISSION:
             affected, highest = [*affected, f'"{name}"'], max(highest, float(share))
     if affected:
+        who = affected[0] + f" and {len(affected) - 1} more" * (len(affected) > 1)
         yield (
             f"Re-emission matters here: up to {100 * highest:.0f} % of the light is absorbed and emitted again. The"
-            f" geometry of {affected[0]}{f' and {len(affected) - 1} more' * (len(affected) > 1)} sends it all along one axis, which biases the yields and lifetimes"
-            ' of a real cell by more than their errors show. For a real cell, use geometry.kind = "cuvette".'
+            f" geometry of {who} sends it all along one axis, which biases the yields and lifetimes of a real cell"
+            ' by more than their errors show. For a real cell, use geometry.kind = "cuvette".'
         )

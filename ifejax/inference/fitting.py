@@ -13,7 +13,7 @@ from ifejax.inference.objective import Point, Problem
 from ifejax.inference.optimisers import METHODS, STALLED, Outcome, descend, remaining
 from ifejax.inference.profiles import profile as profile_likelihood
 from ifejax.inference.results import Result
-from ifejax.inference.smoothing import choose_smoothness
+from ifejax.inference.smoothing import choose_smoothness, count_spare_points
 from ifejax.inference.starts import scattered, starting_point, swapped
 from ifejax.inference.uncertainty import uncertainty
 from ifejax.optics.project import Project, free_pairs, predict_once
@@ -114,12 +114,12 @@ def search(problem: Problem, method: str, max_steps: int, starts: int, seed: int
 def settle(point: Point, method: str, max_steps: int, advance: Advance) -> Outcome:
     """Descend, then choose the smoothness and the rules anew, until neither moves the optimum."""
     problem, steps = point.problem, 0
-    for _ in range(20):
+    for _ in range(40):
         outcome = descend(point, METHODS[method](), max_steps - steps, advance)
         point, steps = outcome.point, steps + outcome.steps
         if outcome.failure is not None:
             return Outcome(point, steps, outcome.failure)
-        if choose_smoothness(point) > 0.05:
+        if max(count_spare_points(point), choose_smoothness(point)) > 0.05:
             point = problem.point(point.u)
             continue
         point = problem.refine(point)

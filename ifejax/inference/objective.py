@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -16,12 +17,13 @@ from scipy.special import expit
 from ifejax.compiling import host_jit
 from ifejax.errors import InputError
 from ifejax.inference.curves import Curve
-from ifejax.inference.likelihood import expectation, measured, total_misfit, variance
-from ifejax.inference.scalars import Scalars
+from ifejax.inference.likelihood import expectation, measured, variance
+from ifejax.inference.likelihood import misfit as data_misfit
+from ifejax.inference.scalars import Scalars, find_ties
 from ifejax.optics import paths
 from ifejax.optics.project import Project
 from ifejax.optics.settings import Free
-from ifejax.parts import given, on_host, updated
+from ifejax.parts import as_array, given, on_host, updated
 
 MAX_FREE = 5000
 MAX_JACOBIAN = 3e8  # data points × free values
@@ -45,12 +47,14 @@ class Objective(eqx.Module):
     project: Project
     scalars: Scalars
     curves: tuple[Curve, ...]
+    # Of each measurement whose noise is estimated, the share of its points that free curves leave to show it.
+    spare: dict[str, Float[Array, ""]]
 
     @property
     def slices(self) -> list[slice]:
         """Each curve's coordinates."""
         ends = np.cumsum([len(self.scalars.paths), *(len(curve.wavelengths) for curve in self.curves)])
-        return [slice(int(a), int(b)) for a, b in zip(ends, ends[1:], strict=False)]
+        return [slice(int(a), int(b)) for a, b in itertools.pairwise(ends)]
 
     def values(self, u: Float[Array, " P"]) -> tuple[Array, dict[str, Array], Array]:
         x, volume = self.scalars.physical(u[: len(self.scalars.paths)])
@@ -58,16 +62,26 @@ class Objective(eqx.Module):
 
     def at(self, u: Float[Array, " P"]) -> Project:
         x, curves, _ = self.values(u)
-        return paths.assign(self.project, {path: x[i] for i, path in enumerate(self.scalars.reported)} | curves)
+        return paths.assign(self.project, self.scalars.assignments(x) | curves)
 
     def __call__(self, u: Float[Array, " P"]) -> State:
         (x, curves, volume), project = self.values(u), self.at(u)
         signals, excess = project._evaluate()
-        data_misfit = total_misfit(project, signals)
-        misfit = data_misfit + self.scalars.prior_misfit(x[: len(self.scalars.paths)])
+        each = {name: data_misfit(m, signals[name]) for name, m in measured(project).items()}
+        misfit = sum(value * self.spare.get(name, 1) for name, value in each.items()) + self.scalars.prior_misfit(
+            x[: len(self.scalars.paths)]
+        )
         misfit += sum(curve.penalty(u[where]) for curve, where in zip(self.curves, self.slices, strict=True))
         misfit = jnp.where(project._is_physical(()), misfit, jnp.inf)
-        return State(misfit, data_misfit, volume, functools.reduce(jnp.maximum, excess.values()), x, curves, signals)
+        return State(
+            misfit,
+            jnp.asarray(sum(each.values())),
+            volume,
+            functools.reduce(jnp.maximum, excess.values()),
+            x,
+            curves,
+            signals,
+        )
 
 
 def _tangents(objective: Objective, u: Array, basis: Array) -> tuple[Any, Any]:
@@ -77,7 +91,9 @@ def _tangents(objective: Objective, u: Array, basis: Array) -> tuple[Any, Any]:
     def model(u: Array) -> tuple[tuple[Array, Array, Array], tuple[State, Array]]:
         state = objective(u)
         mean = jnp.concatenate([expectation(m, state.signals[name]).ravel() for name, m in data.items()])
-        spread = jnp.concatenate([variance(m, state.signals[name]).ravel() for name, m in data.items()])
+        spread = jnp.concatenate(
+            [variance(m, state.signals[name]).ravel() / objective.spare.get(name, 1) for name, m in data.items()]
+        )
         return (mean, state.scalars, state.volume), (state, spread)
 
     (mean, *_), slopes, (state, spread) = jax.vmap(
@@ -180,11 +196,12 @@ class Problem:
             raise InputError(*problems)
         if not (data := measured(project)):
             raise InputError("measurements: none has data. Give one `data = { file = ... }`.")
-        self.free, self.project = dict(free), paths.filled(project, free)
+        self.free, self.ties = dict(free), find_ties(project, free)
+        self.project = paths.filled(project, [*free, *self.ties])
         host, known = on_host(self.project), paths.index(self.project)
         curves = [path for path in free if known[path].spec.form == "curve"]
-        self.slots = {path: known[path] for path in free}
-        self.scalars = Scalars.build(host, {path: how for path, how in free.items() if path not in curves})
+        self.slots = {path: known[path] for path in (*free, *self.ties)}
+        self.scalars = Scalars.build(host, {path: how for path, how in free.items() if path not in curves}, self.ties)
         self.curves = tuple(Curve.build(host, path, free[path], set(free)) for path in curves)
         self.initial = np.array([float(known[path].get(host)) for path in self.scalars.paths])
         self.data = np.concatenate([np.ravel(host.measurements[name].data) for name in data])
@@ -193,6 +210,7 @@ class Problem:
         self.spans = {name: slice(a, b) for name, a, b in zip(data, ends, ends[1:], strict=False)}
         limited = np.isfinite(self.scalars.low) | np.isfinite(self.scalars.high)
         self.bent = np.concatenate([limited, *(np.ones(len(curve.wavelengths), bool) for curve in self.curves)])
+        self.spare = {name: 1.0 for name, m in data.items() if m.noise == "estimated" and curves}
         self.per_coordinate = False  # whether densities are per unit of the coordinates, as a sampler's are
         if len(self.bent) > MAX_FREE or len(self.bent) * len(self.data) > MAX_JACOBIAN:
             raise InputError(
@@ -203,8 +221,8 @@ class Problem:
 
     def rebuild(self) -> None:
         """Take up a new project, or new smoothness."""
-        fitted = updated(self.project, measurements=measured(self.project))._frozen(self.free)
-        self.objective = jax.device_put(Objective(fitted, self.scalars, self.curves))
+        fitted = updated(self.project, measurements=measured(self.project))._frozen(self.slots)
+        self.objective = jax.device_put(Objective(fitted, self.scalars, self.curves, as_array(self.spare)))
 
     def coordinates(self, x: np.ndarray) -> np.ndarray:
         """For these free values, and the starting curves."""
@@ -214,7 +232,7 @@ class Problem:
         return Point(self, self.objective, u)
 
     def project_at(self, point: Point) -> Project:
-        values = dict(zip(self.scalars.reported, point.state.scalars, strict=True)) | point.state.curves
+        values = self.scalars.assignments(point.state.scalars) | point.state.curves
         return paths.assign(self.project, values)
 
     def refine(self, point: Point) -> Point:

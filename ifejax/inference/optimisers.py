@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 import scipy.linalg
 from jaxtyping import Array
 
@@ -114,6 +113,8 @@ def levenberg_marquardt(held: int | None = None) -> Move:
 
 
 def _lbfgs_round(objective: Objective, u: Array, whitening: Array, steps: Array) -> tuple[Array, Array]:
+    import optax  # here, as the default method would wait for it in vain
+
     def value(z: Array) -> Array:
         state = objective(u + whitening @ z)
         return jnp.where(state.excess < 100, state.misfit, jnp.inf)

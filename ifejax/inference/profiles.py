@@ -22,7 +22,7 @@ def profile(best: Point, path: str, stderr: float, advance: Advance) -> Profile:
         for b in problem.scalars.budgets
     )
     walker = Problem(problem.project_at(best), {path: problem.free[path]} | problem.free if shares else problem.free)
-    walker.curves = problem.curves
+    walker.curves, walker.spare = problem.curves, problem.spare
     walker.rebuild()
     scalars = walker.scalars
     held, count = scalars.paths.index(path), len(scalars.paths)
@@ -51,7 +51,7 @@ def profile(best: Point, path: str, stderr: float, advance: Advance) -> Profile:
             advance(1, path)
     if unsettled:
         warn(
-            f"At {unsettled} points of the profile of {path} the fit did not converge, so its interval may be too narrow."
+            f"At {unsettled} points of the profile of {path} the fit did not converge. Its interval may be too narrow."
         )
     if min(found.values()) < -0.1:
         warn(

@@ -58,9 +58,10 @@ def _model(objective: Objective, centre: Array, scales: Array) -> Project:
 def _centre(optimum: Point) -> Point:
     """The peak of the density in the coordinates, which lies inside the bounds even when the fit is on one."""
     problem = copy.copy(optimum.problem)
-    problem.per_coordinate = True
+    problem.per_coordinate, problem.spare = True, dict.fromkeys(problem.spare, 1.0)  # draws count every point
+    problem.rebuild()
     centre = descend(problem.point(optimum.u), levenberg_marquardt(), 40, lambda *_: None)
-    return optimum if centre.failure is not None else centre.point
+    return problem.point(optimum.u) if centre.failure is not None else centre.point
 
 
 def _kernel(arguments: Any, start: Any, key: Array, warmup: int) -> tuple[Any, Callable[[Any], Any]]:

@@ -1,6 +1,7 @@
 """Free values: the map from unconstrained numbers to physical ones, and their priors."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -35,6 +36,7 @@ class Scalars(eqx.Module):
 
     paths: tuple[str, ...] = eqx.field(static=True)
     budgets: tuple[Budget, ...] = eqx.field(static=True)
+    ties: tuple[tuple[str, str], ...] = eqx.field(static=True)  # a path, and the free one that it follows
     priors: tuple[str | None, ...] = eqx.field(static=True)
     low: Float[np.ndarray, " n"]
     high: Float[np.ndarray, " n"]
@@ -43,7 +45,7 @@ class Scalars(eqx.Module):
     prior_arguments: Float[np.ndarray, "2 n"]
 
     @classmethod
-    def build(cls, project: Project, free: Mapping[str, Free]) -> "Scalars":
+    def build(cls, project: Project, free: Mapping[str, Free], ties: Mapping[str, str]) -> "Scalars":
         """For a project of NumPy arrays that has a value at each path."""
         known = paths.index(project)
         groups: dict[tuple[str, ...], list[str]] = {}
@@ -59,7 +61,7 @@ class Scalars(eqx.Module):
                 raise InputError(f"fit: {remainders[-1]} is what the other fractions leave. Remove it from [fit].")
 
         order = tuple(path for path in free if path not in remainders)
-        rows = [_bounds(project, known[path], free[path]) for path in order]
+        rows = [_bounds(project, known[path], free[path], served(project, known, ties, path)) for path in order]
         low, high, typical = np.array(rows).reshape(-1, 3).T.copy()
         budgets = tuple(
             Budget(tuple(map(order.index, members)), remainder)
@@ -74,12 +76,17 @@ class Scalars(eqx.Module):
         priors = [free[path].prior for path in order]
         arguments = np.array([prior.arguments if prior else (1, 1) for prior in priors], float).reshape(-1, 2).T
         kinds = tuple(prior.kind if prior else None for prior in priors)
-        return cls(order, budgets, kinds, low, high, typical, np.array(totals, float), arguments)
+        return cls(order, budgets, tuple(ties.items()), kinds, low, high, typical, np.array(totals, float), arguments)
 
     @property
     def reported(self) -> tuple[str, ...]:
         """The free paths, then the fractions that follow from them."""
         return (*self.paths, *(budget.remainder for budget in self.budgets if budget.remainder))
+
+    def assignments(self, x: Float[Array, " reported"]) -> dict[str, Array]:
+        """The value at each path that moves."""
+        values = {path: x[i] for i, path in enumerate(self.reported)}
+        return values | {path: values[leader] for path, leader in self.ties}
 
     def physical(self, u: Float[Array, " n"]) -> tuple[Float[Array, " reported"], Float[Array, ""]]:
         """The values, and the logarithm of the map's Jacobian determinant, less a constant."""
@@ -146,24 +153,48 @@ def _budget_key(project: Project, slot: Slot) -> tuple[str, ...] | None:
     return ("donor", slot.keys[2], "") if slot.keys[0] == "medium" and slot.keys[-1] in shares else None
 
 
-def served(project: Project, slot: Slot) -> list[str]:
-    """The measurements with data that use the detector which holds this value."""
-    table, owner = slot.keys[:2]
+def find_ties(project: Project, free: Mapping[str, Free]) -> dict[str, str]:
+    """Each path that a `Free` names in `also`, with the free path that it follows."""
+    known, ties = paths.index(project), {}
+    for leader, how in free.items():
+        for pattern in how.also:
+            regex = re.compile(".*".join(map(re.escape, pattern.split("*"))))
+            matches = [path for path in known if regex.fullmatch(path)] or [pattern]
+            for path in matches:
+                ours, theirs = known[leader], paths.find(project, path, known)
+                if path == leader:
+                    continue
+                if path in free or path in ties:
+                    raise InputError(f'fit."{leader}": {path} in `also` is free already. Name it once.')
+                alike = (ours.spec.unit, ours.spec.domain) == (theirs.spec.unit, theirs.spec.domain)
+                shares = _budget_key(project, ours) or _budget_key(project, theirs)
+                if shares or not alike or {ours.spec.form, theirs.spec.form} & {"curve"}:
+                    raise InputError(
+                        f'fit."{leader}": {path} cannot follow it. `also` joins single values of one kind, other'
+                        " than shares of a sum. Free it on its own."
+                    )
+                ties[path] = leader
+    return ties
+
+
+def served(project: Project, known: Mapping[str, Slot], ties: Mapping[str, str], path: str) -> list[str]:
+    """The measurements with data that use a detector which holds this value."""
+    owners = {known[p].keys[:2] for p in (path, *(other for other in ties if ties[other] == path))}
     return [
         name
         for name, measurement in measured(project).items()
-        if owner == (measurement.shared_detector if table == "detectors" else name)
+        if {("measurements", name), ("detectors", measurement.shared_detector)} & owners
     ]
 
 
-def _bounds(project: Project, slot: Slot, free: Free) -> tuple[float, float, float]:
+def _bounds(project: Project, slot: Slot, free: Free, names: list[str]) -> tuple[float, float, float]:
     """The lowest and highest value, and a size that stands in for the value where that is zero."""
     key, start = f'fit."{slot.path}"', float(slot.get(project))
     if free.smoothness is not None or free.range is not None:
         raise InputError(f"{key}: `smoothness` and `range` belong to curves. Use `min` and `max`.")
     lows, highs, typical = [slot.spec.domain.low, free.min], [slot.spec.domain.high, free.max], slot.spec.typical
     if slot.keys[-1] == "background":
-        users = [project.measurements[name] for name in served(project, slot)]
+        users = [project.measurements[name] for name in names]
         typical = 0.01 * max((float(abs(np.asarray(m.data)).max()) for m in users), default=0) or 1.0
         lows.append(0.0 if any(m.noise == "poisson" for m in users) else None)
     if free.prior is not None:

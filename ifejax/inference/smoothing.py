@@ -4,7 +4,22 @@ import numpy as np
 
 from ifejax.inference.objective import Point
 from ifejax.inference.optimisers import solve
+from ifejax.inference.uncertainty import leverages
 from ifejax.parts import updated
+
+
+def count_spare_points(point: Point) -> float:
+    """Noise that is estimated must not shrink because a curve follows it, or the curve would follow it more.
+
+    The problem takes up the new shares. Returns the largest change in their logarithm.
+    """
+    problem, before = point.problem, point.problem.spare
+    if not before:
+        return 0.0
+    taken = leverages(point)
+    problem.spare = {name: max(1 - taken[name] / problem.used[problem.spans[name]].sum(), 0.02) for name in before}
+    problem.rebuild()
+    return max(abs(np.log(problem.spare[name] / before[name])) for name in before)
 
 
 def choose_smoothness(point: Point) -> float:

@@ -16,7 +16,9 @@ def starting_point(problem: Problem) -> Point:
     unstated: dict[str, dict[int, list[str]]] = {"scale": {}, "background": {}}
     for i, path in enumerate(scalars.paths):
         slot = problem.slots[path]
-        if x[i] == UNSTATED.get(slot.keys[-1]) and (names := served(problem.project, slot)):
+        if x[i] == UNSTATED.get(slot.keys[-1]) and (
+            names := served(problem.project, problem.slots, problem.ties, path)
+        ):
             unstated[slot.keys[-1]][i] = names
     for i, names in unstated["background"].items():
         if scalars.low[i] >= 0:
@@ -50,8 +52,11 @@ def _rescaled(problem: Problem, u: np.ndarray, scales: Mapping[int, list[str]]) 
 def scattered(problem: Problem, u: np.ndarray, count: int, seed: int) -> Iterator[Point]:
     """Starts about a factor of e from `u` in each value, with the scales set to suit them."""
     random, free = np.random.default_rng(seed), problem.scalars.paths
-    slots = {i: problem.slots[path] for i, path in enumerate(free)}
-    scales = {i: served(problem.project, slot) for i, slot in slots.items() if slot.keys[-1] == "scale"}
+    scales = {
+        i: served(problem.project, problem.slots, problem.ties, path)
+        for i, path in enumerate(free)
+        if problem.slots[path].keys[-1] == "scale"
+    }
     for _ in range(count):
         moved = u + np.pad(random.normal(size=len(free)), (0, len(u) - len(free)))
         start = _rescaled(problem, moved, {i: names for i, names in scales.items() if names})

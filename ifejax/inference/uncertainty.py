@@ -19,21 +19,26 @@ class Uncertainty:
     parameters: dict[str, Estimate]
     curves: dict[str, CurveEstimate]
     correlation: np.ndarray
-    leverage: dict[str, float]  # the degrees of freedom that the fit takes from each measurement
+    leverage: dict[str, float]
     warnings: list[str]
+
+
+def leverages(point: Point) -> dict[str, float]:
+    """The degrees of freedom that the fit takes from each measurement."""
+    hats = (solve(point.information + point.belief, point.sensitivity) * point.sensitivity).sum(0)
+    return {name: float(hats[span].sum()) for name, span in point.problem.spans.items()}
 
 
 def uncertainty(point: Point) -> Uncertainty:
     problem = point.problem
     sensitivity, belief = point.sensitivity.copy(), point.belief
-    hats = (solve(point.information + belief, sensitivity) * sensitivity).sum(0)
-    leverage = {name: float(hats[span].sum()) for name, span in problem.spans.items()}
+    leverage = leverages(point)
     warnings = []
     for name, span in problem.spans.items():
         if problem.project.measurements[name].noise == "estimated":  # the residuals are smaller than the noise
             count = problem.used[span].sum()
             spare = count - leverage[name]
-            sensitivity[:, span] *= np.sqrt(spare / count) if spare > 0.5 else 0
+            sensitivity[:, span] *= np.sqrt(spare / count / problem.spare.get(name, 1)) if spare > 0.5 else 0
             if spare < 10:
                 warnings.append(f'"{name}" has too few points to show its own noise. Give it `noise`.')
     information = sensitivity @ sensitivity.T

@@ -148,9 +148,6 @@ class Curves:
             )
             stated = value.get("quantity", None if trace.quantity == "transmittance" else "absorbance")
             trace = as_absorbance(value, trace, _quantity(stated, trace, ("absorbance", "transmittance")))
-        if (clipped := trace.x[trace.clipped]).size:
-            span = f"{clipped[0]:g} and {clipped[-1]:g} {UNITS[expect]}"
-            warn(f'{key}: {clipped.size} clipped points of "{trace.name}", between {span}, are left out of the fit.')
         return trace
 
 

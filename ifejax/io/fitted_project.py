@@ -1,11 +1,13 @@
 """The project file with a fit's values in place, and with its comments and layout kept."""
 
+import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomlkit
+from tomlkit.items import InlineTable
 
 from ifejax.inference.results import Result
 from ifejax.io.bundle import copy_inputs
@@ -20,16 +22,11 @@ def write_fitted_project(result: Result, project_file: Path, folder: Path) -> No
     document, project = tomlkit.parse(read_text(project_file)), on_host(result.project)
     copy_inputs(document, project_file.parent, folder)
     known = paths.index(project)
-    for path in (*result.parameters, *result.curves):
+    for path in (freed := result._optimum.problem.slots):
         keys = known[path].keys
         if isinstance(descend(project, keys[:-1]), Delay):
             keys = keys[:-1]
-        value, table = descend(project, keys), document
-        for key in keys[keys[1] in ("components", "transfers") and keys[0] == "medium" : -1]:
-            if key not in table:
-                table[key] = tomlkit.inline_table()
-            table = table[key]  # type: ignore[assignment]
-
+        value = descend(project, keys)
         if path in result.curves:
             component = project.medium.components[keys[2]]
             value = {"file": f"inputs/{file_stem(path)}.fitted.csv"}
@@ -45,23 +42,33 @@ def write_fitted_project(result: Result, project_file: Path, folder: Path) -> No
             value = [{"fraction": fraction, "lifetime": lifetime} for fraction, lifetime in pairs]
         else:
             value = np.asarray(value).tolist()
-        table[keys[-1]] = _inline(value)
+        _set(document, keys[keys[1] in ("components", "transfers") and keys[0] == "medium" :], value)
 
     # An absorption curve goes on holding at the concentration that it held at before.
     for name, component in project.medium.components.items():
-        moved = {f"components.{name}.concentration", f"components.{name}.absorption"} & {
-            *result.parameters,
-            *result.curves,
-        }
+        moved = {f"components.{name}.concentration", f"components.{name}.absorption"} & freed.keys()
         if moved and component.reference_concentration is not None:
-            document["components"][name]["absorption"]["concentration"] = float(component.reference_concentration)  # type: ignore[index]
+            keys = "components", name, "absorption", "concentration"
+            _set(document, keys, float(component.reference_concentration))
     (folder / "project.toml").write_text(tomlkit.dumps(document), encoding="utf-8")
+
+
+def _set(table: Any, keys: tuple[str, ...], value: Any) -> None:
+    first, rest = keys[0], keys[1:]
+    if not rest:
+        table[first] = _inline(value)
+    elif first in table and not isinstance(table[first], InlineTable):
+        _set(table[first], rest, value)
+    else:  # written anew, as tomlkit spaces a key that is added to an inline table badly
+        inner = table[first].unwrap() if first in table else {}
+        functools.reduce(lambda node, key: node.setdefault(key, {}), rest[:-1], inner)[rest[-1]] = value
+        table[first] = _inline(inner)
 
 
 def _inline(value: Any) -> Any:
     if isinstance(value, Mapping):
         table = tomlkit.inline_table()
-        table.update(value)
+        table.update({key: _inline(item) for key, item in value.items()})
         return table
     if isinstance(value, list):
         array = tomlkit.array()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ifejax.errors import InputError
+from ifejax.errors import InputError, warn, warning_once
 from ifejax.io.curves import Curves, Sampled
 from ifejax.io.instruments import Trace
 from ifejax.io.values import axis, interval, number, text
@@ -76,7 +76,8 @@ class MeasurementTables:
             columns = [f"{beam:.10g}" if beams.itemsize == 8 else f"{beam:.6g}" for beam in beams]
         if not isinstance(columns, list) or len(columns) != len(beams):
             raise InputError(f"there are {len(beams)} beams. Give `column` as a list of as many, or use an EEM.")
-        traces = [self.curves.data(key, value, observable, expect, column=column) for column in columns]
+        with warning_once():
+            traces = [self.curves.data(key, value, observable, expect, column=column) for column in columns]
         if any(not np.array_equal(trace.x, traces[0].x) for trace in traces):
             raise InputError("its traces have different axes. Crop with `range`, or make a measurement of each.")
         return traces
@@ -118,6 +119,9 @@ class MeasurementTables:
             with problems.at(f"{key}.data"):
                 traces = self._data(f"{key}.data", table["data"], observable, arguments.get("source"))
                 x = traces[0].x
+                if (clipped := np.concatenate([trace.x[trace.clipped] for trace in traces])).size:
+                    span = f"{clipped.min():g} and {clipped.max():g} {unit}"
+                    warn(f"{key}.data: {clipped.size} clipped points between {span} are left out of the fit.")
                 if name in arguments and not (len(x) == len(arguments[name]) and np.allclose(x, arguments[name])):
                     raise InputError(f"data are never interpolated, and `{name}` is not their axis. Remove `{name}`.")
                 several = arguments.get("source") is not None and np.ndim(arguments["source"].wavelength)

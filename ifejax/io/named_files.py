@@ -4,14 +4,13 @@ import contextlib
 import os
 import re
 import tomllib
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ifejax.errors import IfejaxWarning, InputError
+from ifejax.errors import InputError, warning_once
 from ifejax.io.curves import Curves
 from ifejax.io.instruments import READ_OPTIONS, Recording, Trace, read
 from ifejax.io.values import Problems
@@ -53,14 +52,10 @@ def reading(role: str) -> Iterator[None]:
         return text + (f' Keys follow the name, as in "FILE,{key[1] or key[2]}=...".' if key else "")
 
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", IfejaxWarning)
+        with warning_once(reworded):
             yield
     except InputError as error:
         raise InputError(f"{role}: {reworded(error)}") from None
-    distinct = {re.sub(r', "[^"]*": ', ": ", str(item.message), count=1): item.category for item in caught}
-    for message, category in distinct.items():
-        warnings.warn(reworded(message), category, stacklevel=3)
 
 
 def recording(table: Mapping[str, Any]) -> Recording:

@@ -23,7 +23,7 @@ from ifejax.parts import POSITIVE, REAL, as_array, descend, given, on_host, slot
 
 FORMAT = 1
 TABLES = ("format", "medium", "components", "transfers", "detectors", "measurements", "fit", "scan")
-FREE_KEYS = ("min", "max", "prior", "smoothness", "range")
+FREE_KEYS = ("min", "max", "prior", "smoothness", "range", "also")
 MAX_BYTES = 16 * 2**20
 
 
@@ -90,7 +90,9 @@ class _Reader:
         incomplete = any(problems.under(name) for name in ("components", "transfers"))
         # What a broken table would have declared is not held against the tables that refer to it.
         knock_on = ("no component", "no such transfer", "a decay needs it") if incomplete else ()
-        problems.found += [p for p in draft._problems() if not any(words in p for words in knock_on)]
+        faults = [p for p in draft._problems() if not any(words in p for words in knock_on)]
+        problems.found += faults
+        problems.failed += [fault.partition(": ")[0] for fault in faults if "no shared detector" in fault]
         fit = dict(self._entries("fit", tables["fit"], draft, self._free))
         scan = dict(self._entries("scan", tables["scan"], draft, lambda _, item, *unit: axis(item, *unit)))
         self._check_coverage(on_host(draft), reader.efficiencies, fit)
@@ -176,7 +178,7 @@ class _Reader:
             plain = {"beta": ("alpha", "beta"), "lognormal": ("sigma",)}.get(kind, ())
             numbers = {k: number(v, "" if k in plain else unit, *limits) for k, v in prior.items()}
             arguments["prior"] = Prior(kind, **numbers)
-        return Free(**arguments)
+        return Free(**arguments, also=table.get("also", ()))
 
     def _check_coverage(self, draft: Project, efficiencies: dict[str, Sampled], fit: Mapping[str, Any]) -> None:
         medium, grid = draft.medium, np.asarray(draft.medium.wavelengths)

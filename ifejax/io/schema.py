@@ -94,6 +94,7 @@ def project_schema() -> Schema:
         "mask_scatter": NUMBER,
     }
     free = {"min": NUMBER, "max": NUMBER, "prior": {"oneOf": priors}, "smoothness": NUMBER, "range": PAIR}
+    free["also"] = {"type": ["string", "array"]}
     steps = ("start", "stop", "step")
     tables = {
         "format": {"const": FORMAT},

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ifejax.errors import InputError, suggest
-from ifejax.inference.deconvolution import response_floor
 from ifejax.io.curves import QUANTITIES
 from ifejax.io.named_files import Named
 from ifejax.io.starter_inputs import Input, inputs, make_unique, rise_and_fall
 from ifejax.io.starter_text import BLANK, Draft
+from ifejax.optics.detector import response_floor
 from ifejax.optics.geometries import GEOMETRIES
 
 UNSTATED = {"thickness": "infinite", "window": "the whole width", "window_height": "the whole height"}

@@ -163,7 +163,7 @@ def number(value: Any, unit: str, domain: Domain = REAL, molar_mass: float | Non
     if isinstance(value, str):
         match = _QUANTITY.fullmatch(value)
         if not match:
-            raise InputError(f'"{value}" is not a number with a unit. Write it like "1.5 {unit}".')
+            raise InputError(f'"{value}" is not a number with a unit. Write it like "1.5 {unit or "%"}".')
         value = convert(float(match[1]), match[2].strip(), unit, molar_mass) if match[2] else float(match[1])
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"{value!r} is not a number. Give one{f' in {unit}' if unit else ''}.")

@@ -39,7 +39,9 @@ def unit_rule(level: int, single: bool, whole: bool) -> tuple[np.ndarray, np.nda
     if level < LINE:
         nodes, weights = _weideman((14, 18)[level] if single else (28, 36)[level])
         weights = weights * np.exp(nodes)
-        both = np.stack([weights, _null_rule(nodes, weights)])
+        # Doing without one node of small weight leaves a floor low enough to vouch for very weak signals.
+        spare = np.arange(len(nodes)) == round(0.57 * len(nodes))
+        both = np.stack([weights, (30 if level == 0 and not single else 5) * _null_rule(nodes, weights, spare)])
     else:
         nodes, weights, null = _line(4.0, level, single)
         both = np.stack([weights, null]) * np.exp(nodes)
@@ -117,8 +119,8 @@ def _line(period: float, level: int, single: bool) -> tuple[np.ndarray, np.ndarr
     return damping + 1j * frequency, step / np.pi * kept + 0j, step / np.pi * (kept - fewer) + 0j
 
 
-def _null_rule(nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """A rule minus the best rule that does without every sixth node.
+def _null_rule(nodes: np.ndarray, weights: np.ndarray, dropped: np.ndarray | None = None) -> np.ndarray:
+    """A rule minus the best rule that does without the `dropped` nodes, by default every sixth.
 
     It gives almost 0 for a transform whose poles lie near the negative real axis, and grows to the size of
     the terms themselves as a pole nears the contour.
@@ -128,8 +130,9 @@ def _null_rule(nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     upper, lower = weights / (nodes - poles), (weights / (nodes - poles.conj())).conj()
     columns = np.concatenate([upper + lower, 1j * (upper - lower)], axis=1)
     columns = np.concatenate([columns.real, columns.imag])
-    dropped = np.arange(len(nodes)) % 6 == 2
+    cutoff = 1e-11 if dropped is None else 1e-15
+    dropped = np.arange(len(nodes)) % 6 == 2 if dropped is None else dropped
     factors = np.concatenate([dropped, 0 * dropped]).astype(float)
     free = np.tile(~dropped, 2)
-    factors[free] = np.linalg.lstsq(columns[:, free], -columns @ factors, rcond=1e-11)[0]
+    factors[free] = np.linalg.lstsq(columns[:, free], -columns @ factors, rcond=cutoff)[0]
     return weights * (factors[: len(nodes)] + 1j * factors[len(nodes) :])

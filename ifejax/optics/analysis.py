@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ifejax.errors import InputError, warn
@@ -15,7 +16,7 @@ from ifejax.kernels.algebra import dot, reciprocal, tiny
 from ifejax.kernels.contours import LINE
 from ifejax.medium import Medium
 from ifejax.optics import observables
-from ifejax.optics.accuracy import at_level, climb, stripped
+from ifejax.optics.accuracy import allowance, at_level, climb, stripped
 from ifejax.optics.geometries import StraightPath
 from ifejax.optics.geometries.axial import Axial
 from ifejax.optics.geometries.base import is_single
@@ -23,6 +24,8 @@ from ifejax.optics.measurement import Measurement
 from ifejax.optics.project import Project
 from ifejax.optics.source import Source
 from ifejax.parts import as_array, given, is_concrete
+
+LONGEST_DELAY = 1e12  # ns. Light that nothing ever absorbs has no mean delay, and rounding gives it a vast one.
 
 
 def generations(project: Project, name: str, last: int = 12) -> Float[Array, "*beams last+2 n"]:
@@ -75,7 +78,14 @@ def mean_delay(project: Project, name: str) -> Float[Array, "*beams"]:
     measurement = project._complete(name)
     if measurement.observable != "decay":
         raise InputError(f'"{name}" is a {measurement.observable}, which has no mean delay. Choose a decay.')
-    return _mean_delay(project.medium, stripped(measurement))
+    delay, error = mean_delay_with_error(project.medium, stripped(measurement))
+    delay = delay * jnp.where(error <= allowance(project.medium, measurement), 1, jnp.nan)
+    if is_concrete(delay) and not np.max(delay) < 10 * np.max(given(measurement.axis)):
+        warn(
+            f'The mean delay of "{name}" is set by light that comes long after its last time, or has no finite value.'
+            " Some light is hardly ever absorbed: check the absorption's tail, and a cuvette's `wall_loss`."
+        )
+    return delay
 
 
 def joint_distribution(
@@ -142,19 +152,21 @@ def _orders(medium: Medium, measurement: Measurement, last: int) -> observables.
 
 
 @jax.jit
-def _mean_delay(medium: Medium, measurement: Measurement) -> Array:
+def mean_delay_with_error(medium: Medium, measurement: Measurement) -> tuple[Array, Array]:
+    """−F′(0) / F(0) and its relative error, which a decay's own estimate misses if its times end early."""
     seen = observables.seen_by(medium, measurement)
 
-    def one(source: Source, beams: Array | None) -> Array:
+    def one(source: Source, beams: Array | None) -> tuple[Array, Array]:
         def transform(s: Array) -> Array:
-            return observables.decay_transform(seen, measurement, source, beams, s[None] + 0j, False)[0, 0, 0].real
+            return observables.decay_transform(seen, measurement, source, beams, s[None] + 0j, False)[:, 0, 0].real
 
         zero = jnp.zeros_like(medium.refractive_index)
         area, slope = jax.jvp(transform, (zero,), (zero + 1,))
-        return -slope / area
+        delay = -slope[0] / area[0]
+        error = abs(slope[1:].sum() / (slope[0] - tiny(zero)) - area[1:].sum() / (area[0] + tiny(zero)))
+        return jnp.where((delay > 0) & (delay < LONGEST_DELAY), delay, jnp.nan), error
 
-    assert measurement.source is not None
-    return observables.for_each_beam(one, measurement.source)
+    return observables.for_each_beam(one, given(measurement.source))
 
 
 @jax.jit

@@ -7,7 +7,7 @@ from jaxtyping import Array
 
 from ifejax.errors import suggest
 from ifejax.medium import Medium
-from ifejax.optics.detector import Detector, MeasuredResponse
+from ifejax.optics.detector import Detector, MeasuredResponse, response_floor
 from ifejax.optics.measurement import Measurement
 from ifejax.optics.source import source_problems
 from ifejax.parts import Constraint, given
@@ -100,6 +100,12 @@ def doubts(name: str, measurement: Measurement) -> Iterator[str]:
             yield (
                 f'The instrument response of "{name}" is only about one bin wide, so the fitted decay rings'
                 " near its rise. Measure it with finer bins, or give a Gaussian `irf`."
+            )
+        if floor := response_floor(np.asarray(irf.values)):
+            quiet = irf.times[floor[0]]
+            yield (
+                f'The instrument response of "{name}" has a flat floor that holds {100 * floor[1]:.0f} % of its area,'
+                f" which biases lifetimes. For dark counts, give `irf` baseline = [{quiet[0]:.4g}, {quiet[-1]:.4g}]."
             )
         period = given(measurement.source).period
         if period is not None and np.ptp(irf.times[irf.values > 0.2 * irf.values.max()]) > 0.9 * period:

@@ -31,6 +31,21 @@ def even_spacing(times: np.ndarray) -> tuple[float, float] | None:
     return (first, step) if step > 0 and abs(first + step * index - times).max() <= allowed * step else None
 
 
+def response_floor(values: np.ndarray) -> tuple[slice, float] | None:
+    """The quietest quarter of a response and the area's share under that level, if it is a background that matters."""
+    first, last = np.flatnonzero(values)[[0, -1]] if values.any() else (0, 0)  # a digitiser's ends may be dead
+    count = (last - first + 1) // 8 * 2
+    if count < 8:
+        return None
+    running = np.cumsum(np.append(0, values[first : last + 1]))
+    start = first + int((running[count:] - running[:-count]).argmin())
+    quiet = values[start : start + count]
+    level, share = quiet.mean(), quiet.mean() * (last - first + 1) / values.sum()
+    slope = abs(np.diff(quiet.reshape(2, -1).mean(1))[0]) - 4 * np.diff(quiet).std() / np.sqrt(count)
+    is_floor = share > 0.01 and level < 0.05 * values.max() and slope < 0.2 * level  # a true tail still falls
+    return (slice(start, start + count), float(share)) if is_floor else None
+
+
 class GaussianResponse(Part):
     """An instrument response of Gaussian shape.
 

@@ -54,6 +54,8 @@ class Free:
         smoothness: for a curve, the distance in nm over which its ratio to the starting curve may bend by
             a factor of e. By default it is chosen from the data.
         range: for a curve, the wavelengths between which it is free.
+        also: further dotted paths that take the same value, such as one cell's width in each measurement.
+            A `*` in them stands for any name.
     """
 
     min: float | None = None
@@ -61,8 +63,13 @@ class Free:
     prior: Prior | None = None
     smoothness: float | None = None
     range: tuple[float, float] | None = None
+    also: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        also = (self.also,) if isinstance(self.also, str) else self.also
+        if not isinstance(also, list | tuple) or not all(isinstance(path, str) for path in also):
+            raise InputError("also: give a dotted path in quotes, or a list of them.")
+        object.__setattr__(self, "also", tuple(also))
         if self.min is not None and self.max is not None and not self.min < self.max:
             raise InputError("min: it is not below `max`. Change one of them.")
         if self.smoothness is not None and not 0 < self.smoothness < math.inf:

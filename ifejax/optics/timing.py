@@ -179,15 +179,18 @@ class Convolved(eqx.Module):
         s, top = series.s, series.s[-1].imag
         values = transform(s, False)[..., 0, :]
         size = abs(s * values[..., 0, :]).max()
+        shift = 0 if detector.irf_shift is None else detector.irf_shift
         if detector.irf_shift is not None:
-            values = values * jnp.exp(-s * detector.irf_shift)
+            values = values * jnp.exp(-s * shift)
         if isinstance(irf, GaussianResponse):
             first = times[0] if self.lattice is None else self.lattice[0]
             values = values * jnp.exp(s * (s * irf.sigma**2 / 2 + first - irf.center))
-            error = jnp.exp(-((top * irf.sigma) ** 2) / 2)
+            error, onset = jnp.exp(-((top * irf.sigma) ** 2) / 2), irf.center - 8 * irf.sigma
         else:
-            assert self.response_lattice is not None
-            error = (top * self.response_lattice[1] < 0.99 * jnp.pi).astype(times.dtype)
+            onset, step = given(self.response_lattice)
+            error = (top * step < 0.99 * jnp.pi).astype(times.dtype)
+        if self.window is not None:  # a response that has moved much earlier meets the made-up next pulse
+            error += times.max() - onset - shift > 0.5 * self.window[0]
         both = series(values)
         decay = both[..., 0, :]
         if both.shape[-2] == 2:

@@ -85,6 +85,9 @@ def plot_measurement(
         lowest = 0.3 if measurement.noise == "poisson" and peak > 3 else max(signal[signal > 0].min() / 3, 1e-6 * peak)
         ax.set_yscale("log")
         ax.set_ylim(lowest, 2 * peak)
+        if peak > 100 * lowest:  # typeset powers and minor ticks would take most of a report's time
+            ax.yaxis.set_major_formatter("{x:g}")
+            ax.minorticks_off()
     ax.set_ylabel(signal_label(project, name))
     if len(ax.get_legend_handles_labels()[0]) > 1:
         ax.legend(frameon=False, loc="upper right", fontsize="small")
