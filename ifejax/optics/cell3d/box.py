@@ -70,7 +70,7 @@ class _Cell:
         resolution: int,
         nudge: float,
     ) -> None:
-        detail = functions.DETAILS[resolution]
+        detail = (functions.WINDOWED if any(windows) else functions.DETAILS)[resolution]
         x = functions.along(size[0], windows[0], min(size[1:]), detail)
         lateral = [functions.across(size[i], windows[i], detail) for i in (1, 2)]
         y, z = (side.axis for side in lateral)

@@ -39,6 +39,8 @@ DETAILS = (
     Detail(2e5, 2.9, (3, 14, 70), (4, 14, 50, 200), 50, 3, (6, 40), (2, 9), 1, 0.44, 7),
     Detail(4e5, 2.6, (4, 18, 90), (3, 10, 35, 130, 600), 70, 4, (4, 18, 90), (2.5, 12), 2, 0.4, 8),
 )
+# Windows multiply the functions, so that the last of those would take minutes and gigabytes.
+WINDOWED = (*DETAILS[:-1], Detail(1.5e5, 2.9, (4, 25), (4.5, 20, 110), 45, 3, (5, 28), (3,), 2, 0.4, 8))
 
 
 class Across(NamedTuple):
