@@ -66,7 +66,8 @@ def measure():
             (f"Cuvette, {name}: the gradient in every property of the medium", f"{slope / ours:.1f} times a spectrum"),
         ]
     decay = jax.jit(one_measurement(case, "decay_side"))
-    figure = f"{seconds(decay, case.medium, calls=5) * 1e3:.0f} ms, within {error('decay_side', decay(case.medium)):.2%} of peak"
+    off = error("decay_side", decay(case.medium))
+    figure = f"{seconds(decay, case.medium, calls=5) * 1e3:.0f} ms, within {off:.2%} of peak"
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     return [*rows, ("Cuvette: a decay", figure), ("Cuvette: peak memory of all this", f"{peak:.2f} GB")]
 

@@ -69,10 +69,10 @@ class _Experiment:
             raise InputError("The Monte Carlo needs plain numbers. Call it outside jit, grad and vmap.")
         self.name, self.medium, self.measurement = name, on_host(project.medium), on_host(measurement)
         self.geometry: Any = self.measurement.geometry
-        self.detector: Any = self.measurement.detector
+        self.detector = given(self.measurement.detector)
         self.grid, self.axis = np.asarray(self.medium.wavelengths, float), np.asarray(project.axis(name), float)
         self.true_axis = self.axis + float(self.detector.wavelength_offset or 0)
-        self.efficiency = np.ones_like(self.grid) if self.detector.efficiency is None else self.detector.efficiency
+        self.efficiency = np.ones_like(self.grid) * np.asarray(1 if (eta := self.detector.efficiency) is None else eta)
         source, index = self.measurement.source, float(self.medium.refractive_index)
         self.beams = np.zeros(0) if source is None or source.wavelength is None else np.ravel(source.wavelength)
         self.origins: Sequence[int | str] = range(len(self.grid), len(self.grid) + len(self.beams))
@@ -112,7 +112,7 @@ class _Experiment:
 
     def _decay(self) -> tuple[Liquid, list[Run], Finish]:
         liquid, period, grid = self._liquid(), given(self.measurement.source).period, self.grid
-        weights = self.efficiency * self.collected
+        weights: np.ndarray = self.efficiency * self.collected
         if self.detector.band is not None:
             # A colour stands for a triangle between its neighbours. This much of it lies in the band.
             steps = np.diff(grid)

@@ -89,13 +89,15 @@ def _resolved(name: str, medium: Medium, measurement: Measurement) -> Measuremen
     inverts = measurement.observable == "decay" and measurement.detector.irf is None
     error, allowed = rated(measurement)[0], allowance(medium, measurement)
     while error > allowed / 2:
-        finer = measurement.geometry.finer()
-        options = [] if finer is None else [updated(measurement, geometry=finer)]
         if inverts and measurement.level < TOP:
-            options.append(at_level(medium, measurement, measurement.level + 1))
-        if not options:
+            sharper = rated(at_level(medium, measurement, measurement.level + 1))
+            if sharper[0] < 0.9 * error:
+                error, measurement = sharper
+                continue
+        finer = measurement.geometry.finer()
+        if finer is None:
             break
-        error, measurement = min(map(rated, options), key=lambda pair: pair[0])
+        error, measurement = rated(updated(measurement, geometry=finer))
     if error > allowed:
         warn(
             f'The signal of "{name}" may be off by {error:.1g} of its peak: the {measurement.geometry.kind} cannot be'

@@ -62,7 +62,7 @@ def transform(
     matrix, detected = transition_matrix(cascade, q, detection)
     beam = _weighted(reciprocal(q + given(start.attenuation)), tables.beam, drift)
     first = start.amplitudes.T[..., None] * beam[:, None]
-    emitted = jax.lax.map(lambda pair: _emitted(tables, *pair, drift, whole), (jnp.moveaxis(matrix, 2, 0), first))
+    emitted = jax.lax.map(lambda x: _emitted(tables, x[0], x[1], drift, whole), (jnp.moveaxis(matrix, 2, 0), first))
     return (emitted * _weighted(given(detected).swapaxes(0, 1), tables.view, drift)).sum((1, 2))
 
 

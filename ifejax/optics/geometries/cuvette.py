@@ -223,7 +223,9 @@ class Cuvette(Geometry):
         fine = later(prepared.fine, prepared.resolution)
         rough = later(prepared.rough, prepared.resolution - 1, guide=True)
         first = jnp.zeros_like(fine)
-        if not whole:
+        if whole:  # poles converge slowly on the first generation's rise, so two resolutions differ too little
+            rough = fine + 3 * (rough - fine)
+        else:
             reaching = self._direct(cascade, start, cascade.attenuation, s * (1 / cascade.speed))
             seen = cascade.emission * detection
             first = (start.amplitudes * jax.lax.complex(dot(seen, reaching.real), dot(seen, reaching.imag))).sum(0)
@@ -236,4 +238,5 @@ class Cuvette(Geometry):
         return self._with_error(fine, rough, drift, first)[:, None]
 
     def transform_from(self, excite: Excite, *arguments: Any, **options: Any) -> Complex[Array, "2 J S"]:
-        return self.transform(*arguments, **options | {"excite": excite})
+        options["excite"] = excite
+        return self.transform(*arguments, **options)
