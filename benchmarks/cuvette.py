@@ -11,7 +11,6 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import equinox as eqx
 import jax
 import numpy as np
 
@@ -51,7 +50,7 @@ def measure():
     rows = [("Cuvette: tabulating and checking the case's seven measurements", f"{time.process_time() - start:.0f} s")]
     for name in ("side", "sphere"):
         signal = one_measurement(case, name)
-        spectrum, gradient = jax.jit(signal), jax.jit(eqx.filter_grad(lambda m, f=signal: (f(m) ** 2).sum()))
+        spectrum, gradient = jax.jit(signal), jax.jit(jax.grad(lambda m, f=signal: (f(m) ** 2).sum()))
         ours, slope, off = (
             seconds(spectrum, case.medium),
             seconds(gradient, case.medium),

@@ -55,9 +55,9 @@ class Poles:
         lengths = uneven_ladder(SHORTEST, 100 * reach, (small / 10, 6 * large), step / 3, step)
         self.lengths = np.append(0, lengths)
         real = np.exp(np.arange(math.log(poles[0] / 30), math.log(poles[-1] * 3), step / 2))
-        # A steady state needs real q. Points off that axis keep the fit tame for decays.
+        # A steady state needs real q. Points off that axis serve decays, whose tails need small q most.
         self.q = np.concatenate([real + 0j, real * np.exp(0.9j), real * np.exp(1.45j)])
-        self._trust = np.repeat([1, 0.03, 0.003], len(real))
+        self._trust = np.minimum(np.repeat([1, 0.03, 0.003], len(real)) + 1 / (1 + (abs(self.q) * large) ** 2), 1)
         self._size = abs(self.q) * math.sqrt(small * large)
 
     @functools.cached_property

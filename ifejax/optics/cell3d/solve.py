@@ -70,7 +70,7 @@ def interpolated(
     exact: Callable[[Complex[Array, " few"]], Complex[Array, " few"]], s: Complex[Array, " S"], resolution: int
 ) -> Complex[Array, " S"]:
     """A smooth transform at thousands of s with Re s ≥ 0, from its `exact` values at a few dozen."""
-    nodes, rates, solver = rate_rule(*((0.8, 19), (0.62, 27), (0.48, 42), (0.36, 64))[resolution])
+    nodes, rates, solver = rate_rule(*((0.56, 27), (0.434, 38), (0.37, 52), (0.32, 70))[resolution])
     if len(s) <= len(nodes):
         return exact(s)
     size = jax.lax.stop_gradient(abs(s))
