@@ -9,7 +9,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-import jax
+from timing import main
 
 import ifejax as ife
 
@@ -77,5 +77,4 @@ def run():
 
 
 if __name__ == "__main__":
-    jax.config.update("jax_enable_x64", True)
-    print(*(f"{label}: {figure}" for label, figure in run()), sep="\n")
+    main(run)

@@ -2,6 +2,6 @@
 
 import sys
 
-from ifejax.cli import main
+from ifejax.cli import run
 
-sys.exit(main())
+sys.exit(run())

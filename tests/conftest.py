@@ -5,6 +5,8 @@ from pathlib import Path
 import jax
 import pytest
 
+from ifejax.compiling import keep_traces
+
 jax.config.update("jax_enable_x64", True)
 # Tests compile much and run little, so the optimiser costs more than it saves.
 jax.config.update("jax_disable_most_optimizations", True)
@@ -19,6 +21,12 @@ def pytest_configure(config):
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads spin, and starve the other workers
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+@pytest.fixture(autouse=True)
+def no_kept_traces():
+    """A command that ran in this process must not change how later tests compile."""
+    keep_traces(None)
 
 
 @pytest.fixture(scope="session")

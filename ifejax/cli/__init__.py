@@ -1,5 +1,7 @@
 """The `ifejax` command. Each subcommand is a function of the same name in its own module."""
 
+import contextlib
+import gc
 import os
 import sys
 import warnings
@@ -44,15 +46,22 @@ def _configure_jax() -> None:
     """Float64, and a cache that spares the next run the compiler. Neither starts a backend."""
     import jax
 
+    from ifejax.compiling import keep_traces
+
     jax.config.update("jax_enable_x64", True)
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ifejax"
-        try:
-            cache.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            return
+    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ifejax"
+    cache = Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or default)
+    with contextlib.suppress(OSError):  # a command works without a cache too
+        cache.mkdir(mode=0o700, parents=True, exist_ok=True)
         jax.config.update("jax_compilation_cache_dir", str(cache))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+        keep_traces(cache / "traces")
+
+
+def run() -> int:
+    """The program: `main`, in a process of its own."""
+    gc.set_threshold(200_000, 50, 50)  # importing and tracing make many objects, and hardly any garbage
+    return main()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -11,6 +11,9 @@ import jax
 import jax.numpy as jnp
 import jax.scipy.special
 import numpy as np
+import scipy.ndimage
+import scipy.sparse
+import scipy.sparse.linalg
 from jaxtyping import Array, Float
 
 from ifejax.errors import InputError
@@ -49,6 +52,8 @@ class Curve(eqx.Module):
         if link == "logistic":
             start[inside] = np.clip(start[inside], 0.02, 0.98)
         start[inside] = np.where(start[inside] > 0, start[inside], FLOOR * start.max())
+        if slot.keys[-1] != "yield_profile":
+            start[inside] = np.exp(denoised(np.log(start[inside])))
         # A supple start would follow noise of unknown size, and then take it to be zero.
         stiff = any(m.noise == "estimated" and m.data is not None for m in project.measurements.values())
         smoothness = free.smoothness or np.ptp(grid[inside]) / (1 if stiff else 10)
@@ -95,6 +100,28 @@ class Curve(eqx.Module):
         """The Hessian of `penalty`."""
         size = len(self.wavelengths)
         return self.smoothness**3 * self.roughness() + np.eye(size) / (size * SPREAD**2)
+
+
+def denoised(values: np.ndarray) -> np.ndarray:
+    """The smoothest curve that stays within twice the values' own point-to-point scatter.
+
+    A smooth factor cannot take noise out of the start, so that noise would stay, and no error would show it.
+    A clean curve has no scatter, and comes back as it is.
+    """
+    size = len(values)
+    if size < 16:
+        return values
+    scatter = scipy.ndimage.median_filter(np.pad(abs(np.diff(values, 6)), 3, "reflect"), 25, mode="reflect")
+    scatter = scatter / (0.6745 * math.sqrt(924))  # the median size of a sixth difference of unit noise
+    third = scipy.sparse.diags_array([-1.0, 3.0, -3.0, 1.0], offsets=range(4), shape=(size - 3, size))
+    bends, best = third @ scipy.sparse.diags_array(scatter), values
+    for strength in np.geomspace(1e-2, 1e12, 43):
+        matrix = scipy.sparse.eye_array(size) + strength * bends.T @ bends
+        moves = scipy.sparse.linalg.spsolve(matrix.tocsc(), -strength * bends.T @ (third @ values))
+        if np.mean(moves**2) > 4:  # too smooth does no harm, as the fit mends that
+            break
+        best = values + scatter * moves
+    return best
 
 
 def _weights(grid: np.ndarray) -> np.ndarray:

@@ -72,7 +72,8 @@ def residual_warnings(name: str, fit: Goodness) -> Iterator[str]:
 
 def geometry_notes(project: Project) -> Iterator[str]:
     """One-axis geometries stand for a real cell only while little of the light is emitted twice."""
-    host, affected, highest = on_host(project), [], 0.0
+    host, highest = on_host(project), 0.0
+    affected: list[str] = []
     for name, measurement in measured(host).items():
         if not measurement.geometry.approximates_cell:
             continue

@@ -80,7 +80,8 @@ def forecast(project: Project, free: FreePaths = None) -> Result:
         expected[name] = updated(old, data=as_array(data), used=used)
     problem = pose(updated(project, measurements=expected), free)
     result = summarise(problem.point(problem.coordinates(problem.initial)), "forecast")
-    return announced(dataclasses.replace(result, goodness={}))
+    planned = {name: updated(m, data=None, used=None) for name, m in result.project.measurements.items()}
+    return announced(dataclasses.replace(result, goodness={}, project=updated(result.project, measurements=planned)))
 
 
 def pose(project: Project, free: FreePaths) -> Problem:
@@ -150,7 +151,8 @@ def summarise(point: Point, method: str, steps: int = 0, failure: str | None = N
         point.sensitivity = np.zeros_like(point.sensitivity)
         point.information = np.zeros((len(point.u), len(point.u)))
     errors, project = uncertainty(point), problem.project_at(point)
-    goodness = {name: diagnostics.goodness(point, name, errors.leverage[name]) for name in problem.spans}
+    fitted = [name for name in project.measurements if name in problem.spans]
+    goodness = {name: diagnostics.goodness(point, name, errors.leverage[name]) for name in fitted}
     warnings = [w for name, quality in goodness.items() for w in diagnostics.residual_warnings(name, quality)]
     if failure is not None:
         mend = "Do not quote these values. Try better starting values, more steps or several starts."

@@ -104,7 +104,7 @@ def _tangents(objective: Objective, u: Array, basis: Array) -> tuple[Any, Any]:
     return (state, mean, spread, prior), slopes
 
 
-_compiled_tangents = host_jit(_tangents)
+_compiled_tangents = host_jit(_tangents, kept=True)
 
 
 @dataclasses.dataclass
@@ -204,8 +204,8 @@ class Problem:
         self.scalars = Scalars.build(host, {path: how for path, how in free.items() if path not in curves}, self.ties)
         self.curves = tuple(Curve.build(host, path, free[path], set(free)) for path in curves)
         self.initial = np.array([float(known[path].get(host)) for path in self.scalars.paths])
-        self.data = np.concatenate([np.ravel(host.measurements[name].data) for name in data])
-        self.used = np.concatenate([np.ravel(host.measurements[name].used) for name in data])
+        self.data = np.concatenate([given(host.measurements[name].data).ravel() for name in data])
+        self.used = np.concatenate([given(host.measurements[name].used).ravel() for name in data])
         ends = np.cumsum([0, *(given(m.data).size for m in data.values())])
         self.spans = {name: slice(a, b) for name, a, b in zip(data, ends, ends[1:], strict=False)}
         limited = np.isfinite(self.scalars.low) | np.isfinite(self.scalars.high)

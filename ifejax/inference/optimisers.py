@@ -137,7 +137,7 @@ def _lbfgs_round(objective: Objective, u: Array, whitening: Array, steps: Array)
     return u + whitening @ z, optax.tree.get(state, "count")
 
 
-_compiled_round = host_jit(_lbfgs_round)
+_compiled_round = host_jit(_lbfgs_round, kept=True)
 
 
 def whitening(point: Point) -> np.ndarray:

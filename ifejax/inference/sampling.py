@@ -74,12 +74,12 @@ def _kernel(arguments: Any, start: Any, key: Array, warmup: int) -> tuple[Any, C
     return init(start, warmup, step_size=0.5, max_tree_depth=8, target_accept_prob=0.85, rng_key=key), step
 
 
-@functools.partial(host_jit, optimise=False, static_argnames="warmup")
+@functools.partial(host_jit, optimise=False, kept=True, static_argnames="warmup")
 def _first_state(arguments: Any, start: Array, seed: Array, warmup: int) -> Any:
     return _kernel(arguments, start, jax.random.key(seed), warmup)[0]
 
 
-@functools.partial(host_jit, static_argnames="warmup")
+@functools.partial(host_jit, kept=True, static_argnames="warmup")
 def _block(arguments: Any, state: Any, warmup: int) -> tuple[Any, Any]:
     """The next `BLOCK` draws of one chain. One compiled function serves warm-up and draws of all chains."""
     _, step = _kernel(arguments, ParamInfo(state.z, state.potential_energy, state.z_grad), state.rng_key, warmup)

@@ -55,7 +55,8 @@ class Scalars(eqx.Module):
         totals, remainders = [], []
         for key, members in groups.items():
             fixed = [s.get(project) for p, s in known.items() if p not in free and _budget_key(project, s) == key]
-            totals.append(1 - sum(float(value) for value in fixed if value is not None))
+            # A delay's other fractions give way to the free ones. A donor's other probabilities do not.
+            totals.append(1 - (key[-1] != "fractions") * sum(float(value) for value in fixed if value is not None))
             remainders.append(members.pop() if key[-1] == "fractions" and not fixed else None)
             if remainders[-1] is not None and (free[remainders[-1]] != Free() or not members):
                 raise InputError(f"fit: {remainders[-1]} is what the other fractions leave. Remove it from [fit].")
@@ -68,8 +69,8 @@ class Scalars(eqx.Module):
             for members, remainder in zip(groups.values(), remainders, strict=True)
         )
         for budget, total in zip(budgets, totals, strict=True):
-            members = list(budget.members)
-            high[members] = np.minimum(high[members], total - low[members].sum() + low[members])
+            which = list(budget.members)
+            high[which] = np.minimum(high[which], total - low[which].sum() + low[which])
         for path, bottom, top in zip(order, low, high, strict=True):
             if not bottom < top:
                 raise InputError(f"fit: {path} has no room between {bottom:g} and {top:g}. Widen `min` and `max`.")

@@ -35,13 +35,14 @@ def _named(entry: Schema) -> Schema:
 def _value(spec: Spec) -> Schema:
     limits = zip(("minimum", "maximum"), (spec.domain.low, spec.domain.high), strict=True)
     bounded = NUMBER | {key: end for key, end in limits if math.isfinite(end)}
-    schema = {
+    forms: dict[str, Schema] = {
         "scalar": bounded,
         "delay": {"anyOf": [bounded, _ref("terms")]},
         "list": _ref("axis"),
         "scalar_or_list": {"anyOf": [bounded, _ref("axis")]},
         "curve": _ref("grid_curve"),
-    }[spec.form]
+    }
+    schema = forms[spec.form]
     for _ in range(spec.nesting):
         schema = _named(schema)
     return schema | {"description": spec.doc + (f" ({spec.unit})" if spec.unit else "")}

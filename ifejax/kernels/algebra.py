@@ -17,6 +17,11 @@ def tiny(like: Array) -> float:
     return 1e-100 if jnp.finfo(like.dtype).bits == 64 else 1e-18
 
 
+def scaled(z: Complex[Array, "*shape"], factor: Float[Array, "*#shape"]) -> Complex[Array, "*shape"]:
+    """z × a real factor, written so that a loop which needs only real parts has no complex arithmetic."""
+    return jax.lax.complex(z.real * factor, z.imag * factor)
+
+
 def reciprocal(z: Inexact[Array, "*shape"]) -> Inexact[Array, "*shape"]:
     """1/z, and 0 at z = 0. XLA's own complex division is several times slower."""
     if not jnp.iscomplexobj(z):
@@ -63,8 +68,9 @@ def sum_over_wavelengths(
     weights: Float[Array, "rows L"], attenuation: Float[Array, " L"], q: Complex[Array, "*nodes"]
 ) -> Complex[Array, "rows *nodes"]:
     """Σ_λ weights / (q + μ) at every node, as one real matrix product: 1/(q + μ) = (μ + q̄) / |q + μ|²."""
-    nodes = q.ravel()
-    both = dot(jnp.concatenate([weights, weights * attenuation]), _inverse_norms(attenuation, nodes).T)
+    nodes = jax.lax.complex(q.real.ravel(), q.imag.ravel())
+    doubled = (weights * jnp.stack([jnp.ones_like(attenuation), attenuation])[:, None]).reshape(2 * len(weights), -1)
+    both = dot(_inverse_norms(attenuation, nodes), doubled.T).T  # this way round, `vmap` transposes nothing large
     plain, weighted = both[: len(weights)], both[len(weights) :]
     return jax.lax.complex(weighted + nodes.real * plain, -nodes.imag * plain).reshape(-1, *q.shape)
 

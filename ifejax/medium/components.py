@@ -61,7 +61,11 @@ class Component(Part):
     )
     concentration: Float[Array, ""] | None = quantity("Concentration", "mol/L", NON_NEGATIVE, default=None)
     reference_concentration: Float[Array, ""] | None = quantity(
-        "Concentration at which the absorption curve was measured", "mol/L", POSITIVE, default=None
+        "Concentration at which the absorption curve was measured",
+        "mol/L",
+        POSITIVE,
+        default=None,
+        fixed="vary `concentration` instead",
     )
     quantity: str = choice("What `absorption` holds", "coefficient", "molar", default="coefficient")
 
@@ -72,11 +76,15 @@ class Component(Part):
     @property
     def coefficient(self) -> Float[Array, " L"]:
         """μ_i in 1/cm, base e, at the component's concentration."""
+        return self.absorption if self.concentration is None else self.absorption * self._strength
+
+    @property
+    def _strength(self) -> Float[Array, ""] | float:
         if self.concentration is None:
-            return self.absorption
+            return 1.0
         if self.reference_concentration is None:
-            return self.absorption * (math.log(10) * self.concentration)
-        return self.absorption * (self.concentration / self.reference_concentration)
+            return math.log(10) * self.concentration
+        return self.concentration / self.reference_concentration
 
     def structure_problems(self) -> Iterator[str]:
         if self.emission is not None and self.quantum_yield is None:

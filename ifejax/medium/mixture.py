@@ -133,12 +133,14 @@ class Medium(Part):
                 (owner, i) for k, owner in zip(emitters, owners, strict=True) for i in sorted(self._donors(k))
             )
         )
-        channels = jnp.stack(
-            [
-                self.components[i].coefficient * (1 if k is None else given(self.components[k].yield_profile))
-                for k, i in keys
-            ]
-        )
+        # Stacking plain arrays is a copy. XLA's CPU code does not vectorise arithmetic that feeds a stack.
+        absorbers = [self.components[i] for _, i in keys]
+        channels = jnp.stack([part.absorption for part in absorbers])
+        if any(part.concentration is not None for part in absorbers):
+            channels *= jnp.stack([jnp.asarray(part._strength, channels.dtype) for part in absorbers])[:, None]
+        if any(owner is not None for owner in owners):
+            level = jnp.ones_like(self.wavelengths)
+            channels *= jnp.stack([level if k is None else given(self.components[k].yield_profile) for k, _ in keys])
         uses = np.array([[k == owner for k, _ in keys] for owner in owners])[..., None]
 
         def gain(s: Array | None) -> Array:

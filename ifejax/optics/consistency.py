@@ -10,7 +10,7 @@ from ifejax.medium import Medium
 from ifejax.optics.detector import Detector, MeasuredResponse, response_floor
 from ifejax.optics.measurement import Measurement
 from ifejax.optics.source import source_problems
-from ifejax.parts import Constraint, given
+from ifejax.parts import Constraint, given, is_concrete, on_host
 
 # Detector keys that only some observables use. A shared detector may serve several kinds.
 USED_BY = {
@@ -48,6 +48,13 @@ def measurement_problems(
         yield from (f"{missing}: a decay needs it. Give it in ns." for missing in medium._missing_delays())
         detector = measurement.detector or detectors.get(str(shared))
         repeats = measurement.source is not None and measurement.source.period is not None
+        if repeats and measurement.geometry.kind == "unbounded" and is_concrete(medium):
+            host = on_host(medium)
+            if any((given(host.components[k].emission)[host.attenuation < 1e-12] > 0).any() for k in host.emitters):
+                yield (
+                    f"{key}.source.period: some light is never absorbed, so pulses would pile it up without end."
+                    " Give the solvent its absorption, or remove `period`."
+                )
         if measurement.inversion == "talbot" and (repeats or (detector and detector.irf is not None)):
             yield f"{key}.inversion: the Talbot rule takes no `irf` and no `period`. Remove this key."
     shape = (*measurement.beams, len(medium.wavelengths))

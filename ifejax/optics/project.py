@@ -214,7 +214,7 @@ def _guarded(
     return signals, functools.reduce(jnp.maximum, excess.values())
 
 
-evaluate_once = host_jit(Project._evaluate, optimise=False)
+evaluate_once = host_jit(Project._evaluate, optimise=False, kept=True)
 
 
 def predict_once(project: Project) -> dict[str, np.ndarray]:

@@ -29,7 +29,8 @@ def _single() -> tuple[Figure, Any]:
 
 
 def _measurements(result: Result) -> Iterator[dict[str, str]]:
-    for name, signal in sorted(result.signals.items()):
+    for name in result.project.measurements:
+        signal = result.signals[name]
         if name not in result.goodness:
             figure, ax = _single()
             plots.plot_measurement(result, name, ax)
@@ -60,7 +61,7 @@ def _spread(result: Result) -> Iterator[dict[str, str]]:
         plots.plot_profile(result, path, ax)
         yield _image(figure, f"Profile likelihood of {path}")
     if result.draws and (count := len(plots.corner_paths(result))):
-        figure = new_figure(2 + 1.3 * count, 2 + 1.3 * count)
+        figure = new_figure(*[max(6, 2 + 1.3 * count)] * 2)
         plots.plot_corner(result, axes=figure.subplots(count, count, squeeze=False))
         yield _image(figure, "Corner plot of the posterior") | {"wide": "wide"}
 
@@ -68,7 +69,9 @@ def _spread(result: Result) -> Iterator[dict[str, str]]:
 def _correlations(result: Result) -> list[tuple[str, str, str]]:
     """The strongest pairs."""
     names, strength = list(result.parameters), np.triu(np.nan_to_num(abs(result.correlation)), 1)
-    pairs = sorted(np.argwhere(strength > 0.5).tolist(), key=lambda pair: -strength[*pair])[:15]
+    pairs = sorted(np.argwhere((strength > 0.5) & (strength < 1 - 1e-9)).tolist(), key=lambda pair: -strength[*pair])[
+        :15
+    ]
     return [(names[i], names[j], f"{result.correlation[i, j]:+.3f}") for i, j in pairs]
 
 

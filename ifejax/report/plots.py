@@ -143,8 +143,9 @@ def plot_intrinsic(result: Result, ax: Axes | None = None) -> Axes:
             else np.where(given(measurement.used), measurement.data, np.nan)
         )
         seen = np.atleast_2d(seen - given(measurement.detector).background)
-        seen = seen[np.nansum(seen, axis=1).argmax()]
-        label = literal(f"{name}, {'predicted' if measurement.data is None else 'observed'}")
+        seen = seen[row := np.nansum(seen, axis=1).argmax()]
+        beam = f" at {np.ravel(given(given(measurement.source).wavelength))[row]:g} nm" * len(measurement.beams)
+        label = literal(f"{name}{beam}, {'predicted' if measurement.data is None else 'observed'}")
         ax.plot(np.asarray(project.axis(name)), seen / (np.nanmax(seen) or 1), color=next(colours), lw=1.2, label=label)
     ax.set(xlabel=AXIS_LABELS["wavelengths"], ylabel="Share of peak", title="Intrinsic and observed emission")
     if len(lit) > 1:
@@ -202,7 +203,7 @@ def plot_corner(result: Result, paths: Sequence[str] | None = None, axes: Any = 
     if axes is None:
         from matplotlib import pyplot
 
-        size = 1.5 + 1.5 * len(paths)
+        size = max(6, 1.5 + 1.5 * len(paths))
         axes = pyplot.subplots(len(paths), len(paths), figsize=(size, size), squeeze=False, layout="constrained")[1]
     for (row, column), ax in np.ndenumerate(axes):
         if column > row:
@@ -212,7 +213,15 @@ def plot_corner(result: Result, paths: Sequence[str] | None = None, axes: Any = 
             ax.hist(columns[row], 30, histtype="stepfilled", color=BLUE)
             ax.set_yticks([])
         else:
-            ax.plot(columns[column], columns[row], ".", ms=1.5, alpha=0.25, color=BLUE, mew=0)
+            ax.plot(
+                columns[column],
+                columns[row],
+                ".",
+                ms=3,
+                alpha=min(0.5, 15 / len(columns[row]) ** 0.5),
+                color=BLUE,
+                mew=0,
+            )
             ax.yaxis.set_major_locator(MaxNLocator(3))
         ax.xaxis.set_major_locator(MaxNLocator(3))
         ax.ticklabel_format(useOffset=False)

@@ -65,12 +65,24 @@ def test_a_concentration_is_not_determined_beside_its_own_curve():
 
 
 def test_a_curve_does_not_swallow_noise_that_is_estimated():
-    path = "components.dye.absorption"
-    data = np.random.default_rng(0).normal(1 + 0.5 * band(400, 25), 0.01)
+    path, grid = "components.ink.absorption", np.linspace(300, 500, 201)
+    truth = 1 + 0.5 * band(400, 25, grid)
+    data = np.random.default_rng(0).normal(truth, 0.01)
     measurement = ife.Measurement("absorbance", ife.StraightPath(np.log(10)), data=data)
-    result = ife.fit(
-        ife.Project(ife.Medium(GRID, {"dye": ife.Component(1 + 0 * GRID)}, 1.5), {"m": measurement}), [path]
-    )
+    medium = ife.Medium(grid, {"ink": ife.Component(1 + 0 * grid)}, 1.5)
+    result = ife.fit(ife.Project(medium, {"m": measurement}), [path])
     assert result.converged
-    assert result.goodness["m"].sigma == pytest.approx(0.01, rel=0.3)
-    assert (abs(result.curves[path].value - 1 - 0.5 * band(400, 25)) < 4 * result.curves[path].stderr).all()
+    assert result.goodness["m"].sigma == pytest.approx(0.01, rel=0.15)
+    assert (abs(result.curves[path].value - truth) < 4 * result.curves[path].stderr).all()
+
+
+def test_noise_in_the_start_does_not_stay_in_the_curve():
+    path, grid = "components.ink.absorption", np.linspace(300, 500, 201)
+    truth = 0.05 + band(400, 25, grid)
+    data = np.random.default_rng(0).normal(truth, 0.01)
+    measurement = ife.Measurement("absorbance", ife.StraightPath(np.log(10)), data=data, noise=0.01)
+    result = ife.fit(ife.Project(ife.Medium(grid, {"ink": ife.Component(data)}, 1.5), {"m": measurement}), [path])
+    curve = result.curves[path]
+    assert result.goodness["m"].reduced_chi2 == pytest.approx(1, abs=0.25)
+    assert np.sqrt(np.mean((curve.value - truth) ** 2)) < 0.004
+    assert np.sqrt(np.mean(((curve.value - truth) / curve.stderr) ** 2)) < 1.5

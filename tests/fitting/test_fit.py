@@ -211,6 +211,8 @@ def test_fractions_of_a_delay_sum_to_one():
     assert fast.stderr == pytest.approx(slow.stderr)
     assert abs(fast.value - 0.7) < 4 * fast.stderr
     assert abs(lifetime.value - 8) < 4 * lifetime.stderr
+    one = ife.fit(project.replace({paths[0]: 0.4, paths[2]: 5}), paths[::2]).parameters[paths[0]]
+    assert (one.value, one.stderr) == pytest.approx((fast.value, fast.stderr), rel=1e-4)
 
 
 def test_a_fit_that_walks_into_trapping_takes_a_better_rule():

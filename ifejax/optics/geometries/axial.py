@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-from ifejax.kernels.algebra import sum_over_nodes
+from ifejax.kernels.algebra import scaled, sum_over_nodes
 from ifejax.kernels.cascade import Cascade, Start, total, transition_matrix
 from ifejax.kernels.contours import unit_rule
 from ifejax.kernels.grid import interpolate
@@ -37,14 +37,12 @@ def at_distance(
     Light that fades at least as fast as `loss` lets the contour move left by as much, so that the error
     stays small beside the signal, however weak that is.
     """
-    nodes, weights = unit_rule(level, is_single(distance), whole=cascade.s is not None)
-    kind = jnp.result_type(distance, 1j)
+    rule = unit_rule(level, is_single(distance), whole=cascade.s is not None)
     inverse = 1 / (distance + 1e-6 * jnp.finfo(distance.dtype).eps)
-    q, scaled = jnp.asarray(nodes, kind) * inverse, jnp.asarray(weights, kind) * inverse
-    if loss is not None:
-        loss = jax.lax.stop_gradient(jnp.maximum(loss, 0))
-        q, scaled = q - loss, scaled * jnp.exp(-loss * distance)
-    return q[None], scaled[:, None, None]
+    shift = 0 if loss is None else jax.lax.stop_gradient(jnp.maximum(loss, 0))
+    nodes, weights = (jnp.asarray(array, jnp.result_type(distance, 1j)) for array in rule)
+    q = jax.lax.complex(nodes.real * inverse - shift, nodes.imag * inverse)
+    return q[None], scaled(weights, inverse * jnp.exp(-shift * distance))[:, None, None]
 
 
 class Axial(Geometry):
@@ -98,7 +96,7 @@ def flight(cascade: Cascade) -> Complex[Array, "S 1"]:
     """s/v, in 1/cm, shaped to meet a row of nodes."""
     if cascade.s is None:
         return jnp.zeros((1, 1), jnp.result_type(cascade.speed, 1j))
-    return (cascade.s * (1 / cascade.speed))[:, None]
+    return scaled(cascade.s, 1 / cascade.speed)[:, None]
 
 
 NO_PARTICLE = 'a particle has no place in a cell that is defined by its beam. Use kind = "path" or "unbounded".'

@@ -2,10 +2,11 @@
 
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ifejax.kernels.algebra import reciprocal
+from ifejax.kernels.algebra import reciprocal, scaled
 from ifejax.kernels.cascade import Cascade, Start
 from ifejax.optics.geometries.axial import Axial, Reading, at_distance, cell_refusal, flight
 from ifejax.optics.source import Source
@@ -45,7 +46,8 @@ class FrontFace(Axial):
         # With ℓ = x / cos θ the signal is cos θ ∫₀^D e^(−κℓ) ψ(ℓ) dℓ, ψ being Ψ without its flight time.
         assert start.attenuation is not None
         cosine = jnp.cos(jnp.deg2rad(self.angle))
-        kappa = start.attenuation * cosine + flight(cascade) * (1 + cosine)
+        delay = scaled(flight(cascade), 1 + cosine)
+        kappa = jax.lax.complex(start.attenuation * cosine + delay.real, delay.imag)
         whole = (cosine * jnp.ones_like(kappa))[None, None]
         if self.thickness is None:
             return [Reading(kappa, whole)]
