@@ -39,6 +39,7 @@ from ifejax.parts import (
 _TABULATED = "a cuvette's flights are tabulated for it, with no gradient. Write one project for each value"
 _KEPT = 2e-3  # how far the ratio of indices may move before the tables are made again
 _REACH = 0.03  # how far it may move under `jit` before the signal counts as inaccurate
+_RISE = 0.1  # the error of a decay as it starts, in an integrating sphere
 
 
 class _Prepared(eqx.Module):
@@ -223,8 +224,11 @@ class Cuvette(Geometry):
         fine = later(prepared.fine, prepared.resolution)
         rough = later(prepared.rough, prepared.resolution - 1, guide=True)
         first = jnp.zeros_like(fine)
-        if whole:  # poles converge slowly on the first generation's rise, so two resolutions differ too little
-            rough = fine + 3 * (rough - fine)
+        if whole:
+            # Poles miss the first generation's rise alike at every resolution, so the error is given that share
+            # of whatever changes within a crossing time. The Monte Carlo shows about half as much.
+            crossing = 1.5 * jnp.cbrt(self.size.prod()) / cascade.speed
+            rough = rough - _RISE * fine * s * crossing / (1 + s * crossing)
         else:
             reaching = self._direct(cascade, start, cascade.attenuation, s * (1 / cascade.speed))
             seen = cascade.emission * detection
