@@ -60,8 +60,8 @@ def closure(matrix: Inexact[Array, "k k *batch"], pivots: Iterable[int] | None =
     return matrix
 
 
-def _inverse_norms(attenuation: Float[Array, " L"], q: Complex[Array, " N"]) -> Float[Array, "N L"]:
-    return 1 / ((q.real[:, None] + attenuation) ** 2 + (q.imag**2 + tiny(attenuation))[:, None])
+def _inverse_norms(attenuation: Float[Array, "*#shape"], q: Complex[Array, "*#shape"]) -> Float[Array, "*shape"]:
+    return 1 / ((q.real + attenuation) ** 2 + (q.imag**2 + tiny(attenuation)))
 
 
 def sum_over_wavelengths(
@@ -70,7 +70,10 @@ def sum_over_wavelengths(
     """Σ_λ weights / (q + μ) at every node, as one real matrix product: 1/(q + μ) = (μ + q̄) / |q + μ|²."""
     nodes = jax.lax.complex(q.real.ravel(), q.imag.ravel())
     doubled = (weights * jnp.stack([jnp.ones_like(attenuation), attenuation])[:, None]).reshape(2 * len(weights), -1)
-    both = dot(_inverse_norms(attenuation, nodes), doubled.T).T  # this way round, `vmap` transposes nothing large
+    if len(nodes) > 256:  # whichever factor is transposed gets copied, under `vmap` too: let it be the small one
+        both = dot(_inverse_norms(attenuation, nodes[:, None]), doubled.T).T
+    else:
+        both = dot(doubled, _inverse_norms(attenuation[:, None], nodes))
     plain, weighted = both[: len(weights)], both[len(weights) :]
     return jax.lax.complex(weighted + nodes.real * plain, -nodes.imag * plain).reshape(-1, *q.shape)
 
@@ -79,5 +82,5 @@ def sum_over_nodes(
     weights: Complex[Array, "*rows N"], attenuation: Float[Array, " L"], q: Complex[Array, " N"]
 ) -> Float[Array, "*rows L"]:
     """Re Σ_nodes weights / (q + μ) at every wavelength."""
-    both = dot(jnp.stack([weights.real, (weights * q.conj()).real]), _inverse_norms(attenuation, q))
+    both = dot(jnp.stack([weights.real, (weights * q.conj()).real]), _inverse_norms(attenuation, q[:, None]))
     return both[0] * attenuation + both[1]

@@ -20,7 +20,7 @@ from ifejax.optics.observables import response, seen_by
 from ifejax.optics.timing import choose_timing
 from ifejax.parts import as_array, is_concrete, on_host, updated
 
-_response = host_jit(response, optimise=False)
+_response = host_jit(response, optimise=False, kept=True)
 
 
 def allowance(medium: Medium, measurement: Measurement) -> float:
@@ -64,19 +64,29 @@ def climb(
     """The lowest level from `level` up that is good enough, and its error as a share of the peak.
 
     A level is good if its own estimate is below `trusted`; or below `limit`, and a safer rule agrees with
-    it within `goal`.
+    it within `goal`. Where estimates can be trusted at all, the two contours may also vouch for each other:
+    in a very weak signal they round far less than a Bromwich line. If no level is good, the least bad is returned.
     """
     results = functools.cache(lambda rung: on_host(run(rung)))
-    error = np.inf
+
+    def apart(rung: int, other: int) -> float:
+        value, reference = results(rung)[0], results(other)[0]
+        return float(abs(value - reference).max() / (abs(reference).max() + np.finfo(value.dtype).tiny))
+
+    errors = {}
     for rung in range(level, TOP):
-        value, estimate = results(rung)
+        estimate = results(rung)[1]
         if estimate <= trusted:
             return rung, float(estimate)
-        reference = results(max(rung + 1, LINE))[0]
-        error = abs(value - reference).max() / (abs(reference).max() + np.finfo(value.dtype).tiny)
+        if rung == 1 and trusted > 0 and estimate <= limit and (error := apart(0, 1)) <= 3 * goal:
+            return rung, error
+        error = apart(rung, max(rung + 1, LINE))
         if error <= goal and estimate <= limit:
             return rung, float(error)
-    return TOP, float(np.nan_to_num(max(error, results(TOP)[1]), nan=np.inf))
+        errors[rung] = np.maximum(error, estimate)
+    errors[TOP] = np.maximum(errors.get(TOP - 1, 0), results(TOP)[1])
+    error, rung = min((float(np.nan_to_num(error, nan=np.inf)), -rung) for rung, error in errors.items())
+    return -rung, error
 
 
 def _resolved(name: str, medium: Medium, measurement: Measurement) -> Measurement:
@@ -136,7 +146,7 @@ def refined(name: str, medium: Medium, measurement: Measurement, thorough: bool)
         trusted,
         allowed / 4,
     )
-    if level == TOP and error > 5 * goal:
+    if error > max(5 * goal, 1e-6):
         warn(
             f'The signal of "{name}" may be off by {error:.1g} of its peak: no inversion rule does better.'
             " Either almost no light reaches the detector, or it is trapped for thousands of generations."

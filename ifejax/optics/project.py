@@ -87,7 +87,7 @@ class Project(eqx.Module):
         transformation, with values like those to be tried, and it takes a rule that suits them.
         """
         signals, excess = _guarded(self.medium, self.measurements, self.detectors)
-        if isinstance(excess, jax.core.Tracer) or float(excess) <= 1 or not is_concrete(self):
+        if isinstance(excess, jax.core.Tracer) or np.asarray(excess) <= 1 or not is_concrete(self):
             return signals
         return jax.device_put(predict_once(self))
 
