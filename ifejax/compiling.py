@@ -77,7 +77,8 @@ def host_jit(
     """
 
     def settings() -> dict[str, Any]:
-        return _known_options() | {"xla_backend_optimization_level": 3 if optimise else 0}
+        level = 3 if optimise and not jax.config.read("jax_disable_most_optimizations") else 0
+        return _known_options() | {"xla_backend_optimization_level": level}
 
     @functools.cache
     def compiled() -> Callable[..., Any]:

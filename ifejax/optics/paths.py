@@ -1,6 +1,6 @@
 """Dotted paths, such as "transfers.LAB.PPO.delay.0.lifetime", which name any value of a project."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import jax.numpy as jnp
@@ -50,9 +50,9 @@ def find(project: "Project", path: str, known: Mapping[str, Slot] | None = None)
     raise InputError(f"{path} is not in the project. {suggest(path, known)}")
 
 
-def filled(project: "Project", paths: Iterable[str]) -> "Project":
+def filled(project: "Project", paths: Iterable[str], known: Mapping[str, Slot] | None = None) -> "Project":
     """The project with an array at each of these paths, also where a default stood for one."""
-    known = index(project)
+    known = index(project) if known is None else known
     for path in paths:
         slot = find(project, path, known)
         if descend(project, slot.keys) is None:
@@ -89,18 +89,21 @@ def assign(project: "Project", values: Mapping[str, Any]) -> "Project":
     return project
 
 
-def value_problem(project: "Project", path: str) -> str | None:
-    """What is unphysical about the array that holds this path's value."""
-    slot = find(project, path)
-    return slot.spec.domain.problem(descend(project, slot.keys))
+def value_problems(project: "Project", paths: Iterable[str]) -> Iterator[str]:
+    """What is unphysical about the arrays that hold these paths' values."""
+    known = index(project)
+    for path in paths:
+        slot = find(project, path, known)
+        if problem := slot.spec.domain.problem(descend(project, slot.keys)):
+            yield f"{path}: {problem}"
 
 
-def path_problems(project: "Project", table: str, paths: Iterable[str]) -> Iterator[str]:
+def path_problems(project: "Project", table: str, paths: Collection[str]) -> Iterator[str]:
     """Why paths of the `fit` or `scan` table cannot be varied."""
+    known = index(project) if paths else {}
     for path in paths:
         try:
-            complete = filled(project, [path])
-            slot = find(complete, path)
+            complete, slot = filled(project, [path], known), find(project, path, known)
         except InputError as error:
             yield f"{table}: {error}"
             continue

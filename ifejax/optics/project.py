@@ -86,10 +86,11 @@ class Project(eqx.Module):
         cannot be done, and the signal is NaN instead: build or `replace` the project outside the
         transformation, with values like those to be tried, and it takes a rule that suits them.
         """
-        signals, excess = _guarded(self.medium, self.measurements, self.detectors)
-        if isinstance(excess, jax.core.Tracer) or np.asarray(excess) <= 1 or not is_concrete(self):
-            return signals
-        return jax.device_put(predict_once(self))
+        leaves, structure = jax.tree.flatten((self.medium, self.measurements, self.detectors))
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            return _guarded_inside(structure, *leaves)[0]
+        signals, excess = _guarded_at_once(structure, *leaves)
+        return signals if np.asarray(excess) <= 1 else jax.device_put(predict_once(self))
 
     def axis(self, name: str) -> Float[Array, " n"]:
         """The wavelengths, times or distances of a measurement."""
@@ -110,7 +111,7 @@ class Project(eqx.Module):
         if not is_concrete(project):
             return project
         host = on_host(project)
-        problems = [f"{path}: {p}" for path in values if (p := paths.value_problem(host, path))]
+        problems = [*paths.value_problems(host, values)]
         if problems := problems or [f"{c.key}: {c.message}" for c in host._constraints() if not c.holds]:
             raise InputError(*problems)
         return project._refined(thorough=False)
@@ -205,15 +206,15 @@ def _evaluate(
     return signals, excess
 
 
-@jax.jit
-def _guarded(
-    medium: Medium, measurements: dict[str, Measurement], detectors: dict[str, Detector]
-) -> tuple[dict[str, Array], Array]:
-    signals, excess = _evaluate(medium, measurements, detectors)
+def _guarded(structure: Any, *leaves: Array) -> tuple[dict[str, Array], Array]:
+    """`_evaluate` with NaN for inaccurate signals. Its arguments come flat, so a call flattens them only once."""
+    signals, excess = _evaluate(*jax.tree.unflatten(structure, leaves))
     signals = {name: value * jnp.where(excess[name] <= 1, 1, jnp.nan) for name, value in signals.items()}
     return signals, functools.reduce(jnp.maximum, excess.values())
 
 
+_guarded_inside = jax.jit(_guarded, static_argnums=0)
+_guarded_at_once = host_jit(_guarded, static_argnums=0)
 evaluate_once = host_jit(Project._evaluate, optimise=False, kept=True)
 
 

@@ -1,6 +1,8 @@
 """Posteriors, against quadrature and against ArviZ."""
 
 import json
+import subprocess
+import sys
 
 import arviz
 import jax
@@ -14,7 +16,6 @@ from scipy.stats import beta, norm
 from synthetic import CASES, GRID, band, quietly
 
 import ifejax as ife
-from ifejax.cli import main
 
 YIELD = "components.dye.quantum_yield"
 UNIT = band(410, 18) / np.trapezoid(band(410, 18), GRID)
@@ -38,6 +39,8 @@ def test_the_posterior_is_that_of_quadrature(true_yield, shape):
     mean = np.average(x, weights=density)
     spread, estimate = np.sqrt(np.average((x - mean) ** 2, weights=density)), result.parameters[YIELD]
     assert result.converged
+    assert estimate.r_hat < 1.01
+    assert estimate.ess > 400
     assert abs(estimate.value - mean) < 4 * spread / np.sqrt(estimate.ess)
     assert estimate.stderr == pytest.approx(spread, rel=0.1)
 
@@ -63,19 +66,19 @@ def test_the_model_can_be_extended_and_used_for_svi():
     assert trace[YIELD]["value"] == pytest.approx(0.75, abs=0.03)
 
 
-def test_recover_with_the_defaults(tmp_path):
-    assert main(["sample", str(CASES / "recover/project.toml"), "--out", str(tmp_path)]) == 0
+def test_recover_from_the_command_line(tmp_path):
+    """On short chains. `benchmarks/posterior.py` runs the defaults, which take minutes."""
+    options = ["--out", tmp_path, "--chains", "2", "--draws", "300", "--warmup", "100"]
+    subprocess.run([sys.executable, "-m", "ifejax", "sample", CASES / "recover/project.toml", *options], check=True)
     found = json.loads((tmp_path / "result.json").read_text())
     posterior = arviz.from_netcdf(tmp_path / "posterior.nc")
     r_hat, ess = arviz.rhat(posterior), arviz.ess(posterior)
-    assert not found["warnings"]
+    assert found["converged"]
     assert not posterior.sample_stats["diverging"].any()
     for path, true in json.loads((CASES / "recover/truth.json").read_text()).items():
         estimate = found["parameters"][path]
         assert estimate["r_hat"] == pytest.approx(float(r_hat[path]), abs=1e-6)
         assert estimate["ess"] == pytest.approx(float(ess[path]), rel=0.1)
-        assert estimate["r_hat"] < 1.01
-        assert estimate["ess"] > 400
         assert estimate["stderr"] == pytest.approx(true["stderr"], rel=0.2)
         assert abs(estimate["value"] - true["value"]) < 4 * true["stderr"]
     assert "Corner plot" in (tmp_path / "report.html").read_text()
