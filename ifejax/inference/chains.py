@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
-from numpyro.diagnostics import effective_sample_size, gelman_rubin
+from numpyro.diagnostics import autocovariance, gelman_rubin
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
@@ -20,15 +20,28 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
     return ndtri((ranks - 3 / 8) / (draws.shape[0] * draws.shape[1] + 1 / 4))
 
 
+def _effective_size(draws: np.ndarray) -> np.ndarray:
+    """Geyer's estimate, ended as Stan and ArviZ end it. numpyro's own flatters the antithetic chains of NUTS."""
+    chains, length = draws.shape[:2]
+    lagged = autocovariance(draws, axis=1, bias=True).mean(0)
+    total = lagged[0] + draws.mean(1).var(0, ddof=1)
+    correlation = 1 - (lagged[0] * length / (length - 1) - lagged) / total
+    correlation[0] = 1
+    even, odd = (correlation[i : (length - 1) // 2 * 2 : 2] for i in (0, 1))
+    counted = np.logical_and.accumulate(even + odd > 0)
+    counted[-1] = False
+    following = np.take_along_axis(even, counted.sum(0, keepdims=True), 0)[0]
+    time = 2 * (np.minimum.accumulate(even + odd) * counted).sum(0) - 1 + np.maximum(following, 0)
+    return chains * length / np.maximum(time, 1 / np.log10(chains * length))
+
+
 def diagnose(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Vehtari and co-workers' rank-normalised split R-hat and bulk effective sample size."""
     half = draws.shape[1] // 2
     split = np.concatenate([draws[:, :half], draws[:, -half:]])
     bulk, tails = _normal_scores(split), _normal_scores(abs(split - np.median(split, axis=(0, 1))))
     with np.errstate(invalid="ignore", divide="ignore"):
-        r_hat, ess = np.maximum(gelman_rubin(bulk), gelman_rubin(tails)), effective_sample_size(bulk)
-    count = 2 * half * len(draws)
-    ess = np.where((ess < 0) | (ess > count * np.log10(count)), count * np.log10(count), ess)  # antithetic chains
+        r_hat, ess = np.maximum(gelman_rubin(bulk), gelman_rubin(tails)), _effective_size(bulk)
     return np.nan_to_num(r_hat, nan=np.inf), np.nan_to_num(ess)
 
 

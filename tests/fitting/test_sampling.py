@@ -10,12 +10,15 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
+import xarray
 from numpyro.infer import SVI, Trace_ELBO
 from numpyro.infer.autoguide import AutoDelta
+from scipy.signal import lfilter
 from scipy.stats import beta, norm
 from synthetic import CASES, GRID, band, quietly
 
 import ifejax as ife
+from ifejax.inference.chains import diagnose
 
 YIELD = "components.dye.quantum_yield"
 UNIT = band(410, 18) / np.trapezoid(band(410, 18), GRID)
@@ -53,6 +56,13 @@ def test_a_seed_repeats_and_short_chains_are_doubted():
     assert any("Take more draws" in warning for warning in first.warnings)
 
 
+@pytest.mark.parametrize("memory", [-0.6, 0, 0.9])
+def test_diagnostics_are_those_of_arviz(memory):
+    draws = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(3, 401, 4)), axis=1)
+    data = xarray.Dataset({"x": (("chain", "draw", "value"), draws)})
+    np.testing.assert_allclose(diagnose(draws), [arviz.rhat(data)["x"], arviz.ess(data)["x"]], rtol=1e-6)
+
+
 def test_the_model_can_be_extended_and_used_for_svi():
     result = ife.fit(linear(0.5)[0], [YIELD])
     base, fitted = ife.numpyro_model(result), result.parameters[YIELD]
@@ -78,7 +88,7 @@ def test_recover_from_the_command_line(tmp_path):
     for path, true in json.loads((CASES / "recover/truth.json").read_text()).items():
         estimate = found["parameters"][path]
         assert estimate["r_hat"] == pytest.approx(float(r_hat[path]), abs=1e-6)
-        assert estimate["ess"] == pytest.approx(float(ess[path]), rel=0.1)
+        assert estimate["ess"] == pytest.approx(float(ess[path]), rel=1e-6)
         assert estimate["stderr"] == pytest.approx(true["stderr"], rel=0.2)
         assert abs(estimate["value"] - true["value"]) < 4 * true["stderr"]
     assert "Corner plot" in (tmp_path / "report.html").read_text()
