@@ -12,7 +12,7 @@ from timing import main
 import ifejax as ife
 
 CASE = Path(__file__).parents[1] / "tests/cases/recover"
-REPLICATES = 200
+REPLICATES = 1000
 
 
 def run():

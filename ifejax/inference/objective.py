@@ -17,9 +17,10 @@ from scipy.special import expit
 from ifejax.compiling import host_jit
 from ifejax.errors import InputError
 from ifejax.inference.curves import Curve
+from ifejax.inference.directions import Directions
 from ifejax.inference.likelihood import expectation, measured, variance
 from ifejax.inference.likelihood import misfit as data_misfit
-from ifejax.inference.scalars import Scalars, find_ties
+from ifejax.inference.scalars import Scalars, find_ties, served
 from ifejax.optics import paths
 from ifejax.optics.project import Project
 from ifejax.optics.settings import Free
@@ -85,23 +86,23 @@ class Objective(eqx.Module):
 
 
 def _tangents(objective: Objective, u: Array, basis: Array) -> tuple[Any, Any]:
-    """The state and the weights of its points, and their derivatives along each row of `basis`."""
-    data = measured(objective.project)
+    """The state and the weights of its points, and the derivatives of their means along each row of `basis`."""
+    data, count = measured(objective.project), len(objective.scalars.paths)
 
-    def model(u: Array) -> tuple[tuple[Array, Array, Array], tuple[State, Array]]:
+    def model(u: Array) -> tuple[Array, tuple[State, Array]]:
         state = objective(u)
         mean = jnp.concatenate([expectation(m, state.signals[name]).ravel() for name, m in data.items()])
         spread = jnp.concatenate(
             [variance(m, state.signals[name]).ravel() / objective.spare.get(name, 1) for name, m in data.items()]
         )
-        return (mean, state.scalars, state.volume), (state, spread)
+        return mean, (state, spread)
 
-    (mean, *_), slopes, (state, spread) = jax.vmap(
+    mean, slopes, (state, spread) = jax.vmap(
         lambda direction: jax.jvp(model, (u,), (direction,), has_aux=True), out_axes=(None, 0, None)
     )(basis)
-    x = state.scalars[: len(objective.scalars.paths)]
+    x = state.scalars[:count]
     prior = jax.jvp(jax.grad(objective.scalars.prior_misfit), (x,), (jnp.ones_like(x),))
-    return (state, mean, spread, prior), slopes
+    return (state, mean, spread, prior, jax.jacfwd(objective.scalars.physical)(u[:count])), slopes
 
 
 _compiled_tangents = host_jit(_tangents, kept=True)
@@ -116,12 +117,12 @@ class Point:
     u: np.ndarray
 
     def __post_init__(self) -> None:
-        (self.state, self.mean, self.variance, self._prior), self._first = self._chunk(0)
+        (self.state, self.mean, self.variance, self._prior, self._map_slopes), self._first = self._chunk(0)
 
     def _chunk(self, start: int) -> Any:
-        size = len(self.u)
-        basis = np.eye(size if size <= 32 else 16, size, start)  # few directions at a time bound the memory
-        return on_host(_compiled_tangents(self.objective, self.u, basis))
+        directions = self.problem.directions
+        rows = directions.count if directions.count <= 32 else 16  # few at a time bound the memory
+        return on_host(_compiled_tangents(self.objective, self.u, directions.basis(start, rows)))
 
     @property
     def value(self) -> float:
@@ -130,15 +131,11 @@ class Point:
         return value if np.isfinite(value) else np.inf
 
     @functools.cached_property
-    def _slopes(self) -> list[np.ndarray]:
-        step = len(self._first[0])
-        chunks = [self._first, *(self._chunk(start)[1] for start in range(step, len(self.u), step))]
-        return [np.concatenate(part)[: len(self.u)] for part in zip(*chunks, strict=True)]
-
-    @functools.cached_property
     def sensitivity(self) -> Float[np.ndarray, "P points"]:
         """The derivative of each point's mean, over its standard deviation. Zero for points left out."""
-        return np.where(self.problem.used, self._slopes[0] / np.sqrt(self.variance), 0)
+        directions, step = self.problem.directions, len(self._first)
+        slopes = np.concatenate([self._first, *(self._chunk(i)[1] for i in range(step, directions.count, step))])
+        return directions.separated(np.where(self.problem.used, slopes / np.sqrt(self.variance), 0))
 
     @property
     def residuals(self) -> Float[np.ndarray, " points"]:
@@ -147,7 +144,7 @@ class Point:
     @property
     def stretch(self) -> Float[np.ndarray, "reported n"]:
         """d values / d coordinates, for the scalars."""
-        return self._slopes[1][: len(self.objective.scalars.paths)].T
+        return self._map_slopes[0]
 
     @functools.cached_property
     def information(self) -> Float[np.ndarray, "P P"]:
@@ -179,7 +176,8 @@ class Point:
         bend = np.where(both, 1 - 2 * expit(self.u[:count]), self.problem.bent[:count])
         hessian = self.information + self.belief
         hessian[range(count), range(count)] += np.maximum(gradient[:count] * bend, 0)
-        return gradient - self.problem.per_coordinate * self._slopes[2], hessian
+        gradient[:count] -= self.problem.per_coordinate * self._map_slopes[1]
+        return gradient, hessian
 
 
 class Problem:
@@ -217,6 +215,8 @@ class Problem:
                 f"fit: {len(self.bent)} free values and {len(self.data)} data points are too many: the limits are"
                 f" {MAX_FREE} values and a product of {MAX_JACOBIAN:.0e}. Give curves a `range`, or a coarser grid."
             )
+        reach = [served(self.project, known, self.ties, path) for path in self.scalars.paths]
+        self.directions = Directions(reach + [list(data)] * (len(self.bent) - len(reach)), self.spans)
         self.rebuild()
 
     def rebuild(self) -> None:

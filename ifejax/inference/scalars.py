@@ -179,12 +179,13 @@ def find_ties(project: Project, free: Mapping[str, Free]) -> dict[str, str]:
 
 
 def served(project: Project, known: Mapping[str, Slot], ties: Mapping[str, str], path: str) -> list[str]:
-    """The measurements with data that use a detector which holds this value."""
+    """The measurements with data that this value, or one that follows it, can change."""
     owners = {known[p].keys[:2] for p in (path, *(other for other in ties if ties[other] == path))}
+    everywhere = any(owner[0] == "medium" for owner in owners)
     return [
         name
         for name, measurement in measured(project).items()
-        if {("measurements", name), ("detectors", measurement.shared_detector)} & owners
+        if everywhere or {("measurements", name), ("detectors", measurement.shared_detector)} & owners
     ]
 
 
