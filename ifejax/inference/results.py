@@ -163,7 +163,8 @@ class Result:
             return "Forecast: the errors that these measurements would give, if the project's values are true."
         if self.method == "nuts":
             chains, draws = self.sample_stats["diverging"].shape
-            return f"{chains} chains of {draws} draws {'agree' if self.converged else 'DID NOT CONVERGE'}."
+            taken = f"{chains} chain{'s' * (chains > 1)} of {draws} draws"
+            return f"Sampled {taken}." if self.converged else f"{taken} DID NOT CONVERGE."
         return f"Converged in {self.steps} steps." if self.converged else "The fit DID NOT CONVERGE."
 
     def _tables(self, truth: dict[str, float] | None = None) -> Iterator[list[list[str]]]:

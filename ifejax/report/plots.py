@@ -135,7 +135,8 @@ def plot_intrinsic(result: Result, ax: Axes | None = None) -> Axes:
             grid, spectrum / spectrum.max(), color=colour, alpha=0.25, lw=0, label=literal(f"{name}, intrinsic")
         )
         lit += [*grid[spectrum > 2e-3 * spectrum.max()]]
-    for name in [n for n, m in project.measurements.items() if m.observable == "spectrum"][:8]:
+    spectra = [name for name, m in project.measurements.items() if m.observable == "spectrum"][:8]
+    for name, dashes in zip(spectra, ("-", "--", ":", "-.") * 2, strict=False):  # two may well coincide
         measurement = project._complete(name)
         seen = (
             result.signals[name]
@@ -146,7 +147,8 @@ def plot_intrinsic(result: Result, ax: Axes | None = None) -> Axes:
         seen = seen[row := np.nansum(seen, axis=1).argmax()]
         beam = f" at {np.ravel(given(given(measurement.source).wavelength))[row]:g} nm" * len(measurement.beams)
         label = literal(f"{name}{beam}, {'predicted' if measurement.data is None else 'observed'}")
-        ax.plot(np.asarray(project.axis(name)), seen / (np.nanmax(seen) or 1), color=next(colours), lw=1.2, label=label)
+        x = np.asarray(project.axis(name))
+        ax.plot(x, seen / (np.nanmax(seen) or 1), color=next(colours), ls=dashes, lw=1.4, label=label)
     ax.set(xlabel=AXIS_LABELS["wavelengths"], ylabel="Share of peak", title="Intrinsic and observed emission")
     if len(lit) > 1:
         ax.set_xlim(min(lit), max(lit) + 0.15 * np.ptp(lit))

@@ -55,6 +55,8 @@ class _Prepared(eqx.Module):
 class Cuvette(Geometry):
     """A box of liquid. The beam enters at the centre of the wall x = 0; signals are per photon that enters.
 
+    Its flights are tabulated for one `size`, `wall_loss` and window, so these cannot be fitted or scanned.
+
     Args:
         size: the inner lengths [x, y, z] in cm: along the beam, across it, and the height.
         view: "front" looks along the normal of the wall x = 0, and "side" along that of the wall y = size[1].
