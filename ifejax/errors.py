@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 
@@ -39,7 +40,8 @@ def warning_once(reword: Callable[[str], str] = str) -> Iterator[None]:
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     names = list(known)
-    if near := difflib.get_close_matches(word, names, n=1):
+    alike = [name for name in names if name.casefold() == unicodedata.normalize("NFKC", word).casefold()]
+    if near := alike or difflib.get_close_matches(word, names, n=1):
         return f'Did you mean "{near[0]}"?'
     if not names:
         return "There are none."

@@ -3,6 +3,7 @@
 import codecs
 import math
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -30,10 +31,15 @@ MAX_BYTES = 16 * 2**20
 def load(path: str | os.PathLike[str]) -> Project:
     """Read a project file. All its problems are reported together, in one `InputError`."""
     path = Path(path)
+    content = read_text(path)
     try:
-        document = tomllib.loads(read_text(path))
+        document = tomllib.loads(content)
     except tomllib.TOMLDecodeError as error:
         hint = "Text needs straight quotes, numbers a decimal point, and paths forward slashes."
+        if re.search("[\u00a0\u2009\u202f]", content):
+            hint = f"It holds no-break or thin spaces, as pasted text does: retype that line's spaces. {hint}"
+        if content.lstrip().startswith("```"):
+            hint = "Remove the lines of ``` around it."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
     try:
         return _Reader(path.parent).project(document)
@@ -69,7 +75,7 @@ class _Reader:
         if type(version) is int and version > FORMAT:
             raise InputError(f"format: this ifejax reads format {FORMAT}, not {version}. Upgrade ifejax.")
         if type(version) is not int or version != FORMAT:
-            problems.add("format", f"put format = {FORMAT} on the first line.")
+            problems.add("format", f"put format = {FORMAT} on the first line, with no quotes.")
         given = problems.table("", document, TABLES)
         tables = {name: problems.table(name, given.get(name, {})) for name in TABLES[1:]}
 
