@@ -4,7 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("kernels", "fitting", "startup", "scan", "cuvette", "montecarlo", "intervals", "posterior", "pheophorbide")
+NAMES = ("kernels", "fitting", "startup", "scan", "cuvette", "montecarlo")
+NAMES += ("accuracy", "intervals", "posterior", "pheophorbide")
 DEVICE = "import jax, os; print('JAX', jax.__version__, 'on', jax.devices(), 'with', os.cpu_count(), 'cores')"
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ keeps finite what no data reach. A yield profile takes u on the logistic scale i
 """
 
 import math
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -82,7 +83,7 @@ class Curve(eqx.Module):
             pull[inside.argmax()] = 1
         return np.diag(inside) - np.outer(inside, pull)
 
-    def _bends(self, u: Array) -> Array:
+    def _bends(self, u: Any) -> Any:
         """u″ × √(dλ) at the inner points, along the last axis. It takes NumPy arrays too."""
         step = self.wavelengths[1:] - self.wavelengths[:-1]
         slope = (u[..., 1:] - u[..., :-1]) / step
@@ -93,7 +94,7 @@ class Curve(eqx.Module):
 
     def roughness(self) -> Float[np.ndarray, "n n"]:
         """The matrix of ∫ u″² dλ."""
-        bends = np.asarray(self._bends(np.eye(len(self.wavelengths))))  # type: ignore[arg-type]
+        bends = self._bends(np.eye(len(self.wavelengths)))
         return bends @ bends.T
 
     def precision(self) -> Float[np.ndarray, "n n"]:

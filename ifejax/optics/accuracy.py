@@ -147,8 +147,9 @@ def refined(name: str, medium: Medium, measurement: Measurement, thorough: bool)
         allowed / 4,
     )
     if error > max(5 * goal, 1e-6):
+        verdict = f"may be off by {error:.1g} of its peak" if error < 0.3 else "is only rounding error"
         warn(
-            f'The signal of "{name}" may be off by {error:.1g} of its peak: no inversion rule does better.'
+            f'The signal of "{name}" {verdict}: no inversion rule does better.'
             " Either almost no light reaches the detector, or it is trapped for thousands of generations."
         )
     if measurement.inversion == "talbot" and measurement.level == 0 < level:

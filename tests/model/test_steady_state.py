@@ -69,6 +69,17 @@ def test_a_signal_keeps_its_digits_when_almost_nothing_survives():
     assert np.trapezoid(spectrum, GRID) == pytest.approx(np.exp(-100), rel=1e-9, abs=0)
 
 
+def test_a_signal_that_is_lost_in_rounding_is_called_that():
+    """The second dye's light would survive, but nothing excites it."""
+    parts = {
+        "dye": ife.Component(0 * GRID, 1.0 * (GRID < 400), 0.5),
+        "ink": ife.Component(1.0 * (GRID < 440)),
+        "clear": ife.Component(0 * GRID, 1.0 * (GRID > 450), 0.5),
+    }
+    with pytest.warns(ife.IfejaxWarning, match="only rounding error"):
+        predict(ife.Medium(GRID, parts, 1.5), "spectrum", ife.StraightPath(100), ife.Source(particle="dye"))
+
+
 @pytest.mark.parametrize("depth", [3, 70])
 def test_generations_of_a_grey_dye_are_poisson(depth):
     medium, source, orders = grey(depth, 0.9, 1), ife.Source(370), np.arange(101)
