@@ -2,10 +2,14 @@
 
 import contextlib
 import difflib
+import inspect
 import re
+import traceback
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+
+_INNER = ("ifejax.", "equinox.")  # Equinox calls our constructors
 
 
 class InputError(ValueError):
@@ -23,7 +27,10 @@ class IfejaxWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, IfejaxWarning, stacklevel=3)
+    # Python shows a text once for each line that it blames, so the line must be the caller's, not ours.
+    frames = enumerate(traceback.walk_stack(inspect.currentframe()), 1)
+    level = next((i for i, (frame, _) in frames if not frame.f_globals.get("__name__", "").startswith(_INNER)), 1)
+    warnings.warn(message, IfejaxWarning, stacklevel=level)
 
 
 @contextlib.contextmanager

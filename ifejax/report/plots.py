@@ -44,7 +44,7 @@ def _map(project: Project, name: str, values: np.ndarray, label: str, ax: Axes, 
     beams = np.asarray(given(project.measurements[name].source).wavelength)
     x, order = _axis(project, name, ax), np.argsort(beams)
     ax.figure.colorbar(ax.pcolormesh(x, beams[order], values[order], shading="nearest", **style), ax=ax, label=label)
-    ax.set_ylabel("Excitation (nm)")
+    ax.set(ylabel="Excitation (nm)", facecolor="#999999")  # grey shows where points are left out
     return ax
 
 

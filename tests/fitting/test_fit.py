@@ -102,8 +102,9 @@ def test_new_values_and_new_data_compile_nothing():
 
 
 def test_a_fit_that_runs_out_of_steps_says_so():
-    with pytest.warns(ife.IfejaxWarning, match="did not converge"):
+    with pytest.warns(ife.IfejaxWarning, match="did not converge") as caught:
         result = ife.fit(spectrum(dye(30)).replace({YIELD: 0.1}), FREE, max_steps=1)
+    assert caught[0].filename == __file__
     assert not result.converged
     assert "DID NOT CONVERGE" in str(result)
 
@@ -241,6 +242,19 @@ def test_a_dilution_series_gives_a_stern_volmer_constant():
     result = ife.fit(project.replace(dict(zip(truth, (50, 1, 0), strict=True))), truth.keys())
     for path, value in truth.items():
         assert abs(result.parameters[path].value - value) < 4 * result.parameters[path].stderr < 0.2 * value
+
+
+def test_values_that_share_a_derivative_get_the_errors_of_separate_fits():
+    plan = {"observable": "spectrum", "geometry": ife.Orthogonal(1), "source": ife.Source(370), "noise": "poisson"}
+    plans = {name: plan | {"detector": ife.Detector(scale=s, background=9)} for name, s in (("a", 1e5), ("b", 1e7))}
+    project = with_data(dye(30), plans)
+    paths = {name: [f"measurements.{name}.detector.{key}" for key in ("scale", "background")] for name in plans}
+    joint = ife.fit(project, paths["a"] + paths["b"][::-1]).parameters
+    for name, measurement in project.measurements.items():
+        alone = ife.fit(ife.Project(project.medium, {name: measurement}), paths[name]).parameters
+        for path, estimate in alone.items():
+            assert joint[path].value == pytest.approx(estimate.value, abs=0.01 * estimate.stderr)
+            assert joint[path].stderr == pytest.approx(estimate.stderr, rel=1e-3)
 
 
 def test_one_width_for_several_measurements():
