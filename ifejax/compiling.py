@@ -26,9 +26,8 @@ def keep_traces(folder: Path | None) -> None:
 
 
 @functools.cache
-def _known_options() -> dict[str, Any]:
-    """XLA's older CPU code generator compiles twice as fast. Newer releases no longer have it."""
-    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+def _if_known(**options: Any) -> dict[str, Any]:
+    """These compiler options, or none: they come and go between releases of XLA."""
     try:
         jax.jit(lambda: 0).lower().compile(options)
     except jax.errors.JaxRuntimeError:
@@ -68,17 +67,20 @@ def _stored(function: Callable[..., Any], structure: Any, types: tuple[Any, ...]
 
 
 def host_jit(
-    function: Callable[..., Any], *, optimise: bool = True, kept: bool = False, **options: Any
+    function: Callable[..., Any], *, optimise: bool = True, kept: bool = False, brief: bool = False, **options: Any
 ) -> Callable[..., Any]:
     """`jax.jit` for concrete arguments.
 
     Leave `optimise` off for code that runs only a few times. `kept` lets the command keep the traced program;
-    static arguments must then be given by keyword.
+    static arguments must then be given by keyword. `brief` is for code that runs for so short a time that
+    waking a second thread costs more than it saves.
     """
 
     def settings() -> dict[str, Any]:
         level = 3 if optimise and not jax.config.read("jax_disable_most_optimizations") else 0
-        return _known_options() | {"xla_backend_optimization_level": level}
+        older = _if_known(xla_cpu_use_fusion_emitters=False)  # this code generator compiles twice as fast
+        serial = _if_known(xla_cpu_scheduler_type="CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED") if brief else {}
+        return older | serial | {"xla_backend_optimization_level": level}
 
     @functools.cache
     def compiled() -> Callable[..., Any]:

@@ -87,10 +87,10 @@ class Project(eqx.Module):
         transformation, with values like those to be tried, and it takes a rule that suits them.
         """
         leaves, structure = jax.tree.flatten((self.medium, self.measurements, self.detectors))
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        if any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, leaves))):
             return _guarded_inside(structure, *leaves)[0]
         signals, excess = _guarded_at_once(structure, *leaves)
-        return signals if np.asarray(excess) <= 1 else jax.device_put(predict_once(self))
+        return signals if np.asarray(excess).item() <= 1 else jax.device_put(predict_once(self))
 
     def axis(self, name: str) -> Float[Array, " n"]:
         """The wavelengths, times or distances of a measurement."""
@@ -214,7 +214,7 @@ def _guarded(structure: Any, *leaves: Array) -> tuple[dict[str, Array], Array]:
 
 
 _guarded_inside = jax.jit(_guarded, static_argnums=0)
-_guarded_at_once = host_jit(_guarded, static_argnums=0)
+_guarded_at_once = host_jit(_guarded, brief=True, static_argnums=0)
 evaluate_once = host_jit(Project._evaluate, optimise=False, kept=True)
 
 
