@@ -35,7 +35,7 @@ _HOMES = {
     "inference.calibration": ("check_relative_deconvolution",),
     "inference.deconvolution": ("deconvolve",),
     "io.correction_inputs": ("correct",),
-    "montecarlo": ("monte_carlo",),
+    "montecarlo": ("monte_carlo", "planar_monte_carlo"),
     "io.instruments": ("read",),
     "io.results": ("save",),
     "report.plots": (
@@ -48,6 +48,7 @@ _HOMES = {
     ),
     "io.project_file": ("load",),
     "io.scan_store": ("scan",),
+    "report.correction": ("plot_correction",),
     "report.scan": ("plot_scan",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
