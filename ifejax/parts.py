@@ -5,6 +5,7 @@ transforms and the scanner's test for unphysical points.
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Literal, NamedTuple, TypeVar, dataclass_transform
@@ -111,11 +112,16 @@ def on_host(tree: T) -> T:
     return jax.tree.map(np.asarray, tree)
 
 
+@functools.cache
+def _specs(kind: Any) -> dict[str, Spec | None]:
+    """Each field of a class, with its meaning if it is numeric."""
+    return {field.name: field.metadata.get("spec") for field in dataclasses.fields(kind)}
+
+
 def updated(part: T, **fields: Any) -> T:
     """A copy with some fields replaced, unchecked, so that it works under `jit`."""
-    copy = object.__new__(type(part))
-    for field in dataclasses.fields(part):  # type: ignore[arg-type]
-        object.__setattr__(copy, field.name, fields.get(field.name, getattr(part, field.name)))
+    copy, old = object.__new__(type(part)), vars(part)
+    vars(copy).update({name: fields[name] if name in fields else old[name] for name in _specs(type(part))})
     return copy
 
 
@@ -169,6 +175,9 @@ class Delay(Part):
         yield Constraint(whole, "fractions", "they must sum to 1. Rescale them.")
 
 
+_TERMS = {name: dataclasses.replace(given(spec), form="scalar") for name, spec in _specs(Delay).items()}
+
+
 class Slot(NamedTuple):
     """Where one value or curve lives."""
 
@@ -200,20 +209,18 @@ def put(node: T, keys: tuple[str, ...], value: Any) -> T:
 
 def slots(node: Any, keys: tuple[str, ...] = (), spec: Spec | None = None, deep: bool = True) -> Iterator[Slot]:
     """Every declared value under `node`, those left at `None` too."""
-    path = ".".join(keys)
-    if isinstance(node, dict):
+    path, kinds = ".".join(keys), type(node).__mro__  # `isinstance` is slow on abstract classes
+    if dict in kinds:
         for key, child in node.items():
             yield from slots(child, (*keys, key), spec, deep)
-    elif isinstance(node, Delay) and spec is not None:
+    elif Delay in kinds and spec is not None:
         for i in range(len(node.fractions)):
-            for field in dataclasses.fields(node):
-                term = dataclasses.replace(field.metadata["spec"], form="scalar")
-                yield Slot(f"{path}.{i}.{field.name[:-1]}", (*keys, field.name), i, term)
-    elif isinstance(node, Part):
-        for field in dataclasses.fields(node):
-            if deep or "spec" in field.metadata:
-                child = getattr(node, field.name)
-                yield from slots(child, (*keys, field.name), field.metadata.get("spec"), deep)
+            for name, term in _TERMS.items():
+                yield Slot(f"{path}.{i}.{name[:-1]}", (*keys, name), i, term)
+    elif Part in kinds:
+        for name, inner in _specs(type(node)).items():
+            if deep or inner is not None:
+                yield from slots(vars(node)[name], (*keys, name), inner, deep)
     elif spec is not None and spec.length is not None:
         yield from (Slot(f"{path}.{i}", keys, i, spec) for i in range(spec.length))
     elif spec is not None:
@@ -225,10 +232,10 @@ def parts(node: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ..
     if isinstance(node, dict):
         for key, child in node.items():
             yield from parts(child, (*keys, key))
-    elif isinstance(node, Part):
+    elif Part in type(node).__mro__:
         yield keys, node
-        for field in dataclasses.fields(node):
-            yield from parts(getattr(node, field.name), (*keys, field.name))
+        for name in _specs(type(node)):
+            yield from parts(vars(node)[name], (*keys, name))
 
 
 def range_problems(part: Part, deep: bool = True) -> Iterator[str]:

@@ -50,6 +50,7 @@ def unit_rule(level: int, single: bool, whole: bool) -> tuple[np.ndarray, np.nda
     return nodes, both
 
 
+@functools.lru_cache(256)
 def shared_rule(first: float, last: float, level: int, single: bool, margin: float = 0.0) -> Bands:
     """A rule whose nodes serve all times from `first` to `last`. `margin` adds digits of accuracy."""
     if level < LINE:
@@ -68,15 +69,19 @@ def shared_rule(first: float, last: float, level: int, single: bool, margin: flo
 
 def talbot_rule(times: Float[np.ndarray, " T"], count: int = 14) -> Bands:
     """The paper's rule: Abate and Valkó's fixed Talbot contour, with `count` nodes for each time."""
-    times = np.unique(times)
+    times, (nodes, weights, null) = np.unique(times), _fixed_talbot(count)
+    edges = np.concatenate([times[:1] / 2, np.sqrt(times[1:] * times[:-1]), times[-1:] * 2])
+    scale = 1 / times[:, None]
+    return Bands(edges, nodes * scale, weights * scale, (null * scale)[:, None])
+
+
+@functools.cache
+def _fixed_talbot(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     angle = np.pi * np.arange(1, count) / count
     cot, radius = 1 / np.tan(angle), 2 * count / 5
     nodes = radius * np.concatenate([[1], angle * (cot + 1j)])
     weights = radius / count * np.concatenate([[0.5], 1 + 1j * (angle * (1 + cot**2) - cot)])
-    null = _null_rule(nodes, weights * np.exp(nodes))
-    edges = np.concatenate([times[:1] / 2, np.sqrt(times[1:] * times[:-1]), times[-1:] * 2])
-    scale = 1 / times[:, None]
-    return Bands(edges, nodes * scale, weights * scale, (null * scale)[:, None])
+    return nodes, weights, _null_rule(nodes, weights * np.exp(nodes))
 
 
 def _weideman(count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -139,12 +139,12 @@ def refined(name: str, medium: Medium, measurement: Measurement, thorough: bool)
     goal = 1e-3 if is_single(medium.wavelengths) else 2e-7 if decay else 3e-9
     trusted = -1.0 if decay and not convolved else goal
     allowed = allowance(medium, measurement)
+
+    def at(rung: int) -> Measurement:
+        return measurement if rung == measurement.level else at_level(medium, measurement, rung)
+
     level, error = climb(
-        lambda rung: _response(medium, stripped(at_level(medium, measurement, rung))),
-        measurement.level,
-        goal,
-        trusted,
-        allowed / 4,
+        lambda rung: _response(medium, stripped(at(rung))), measurement.level, goal, trusted, allowed / 4
     )
     if error > max(5 * goal, 1e-6):
         verdict = f"may be off by {error:.1g} of its peak" if error < 0.3 else "is only rounding error"
@@ -154,4 +154,4 @@ def refined(name: str, medium: Medium, measurement: Measurement, thorough: bool)
         )
     if measurement.inversion == "talbot" and measurement.level == 0 < level:
         warn(f'The Talbot rule is not accurate for "{name}" in this medium, so a safer rule is used.')
-    return at_level(medium, measurement, level)
+    return at(level)
