@@ -5,7 +5,6 @@ transforms and the scanner's test for unphysical points.
 """
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Literal, NamedTuple, TypeVar, dataclass_transform
@@ -112,10 +111,14 @@ def on_host(tree: T) -> T:
     return jax.tree.map(np.asarray, tree)
 
 
-@functools.cache
-def _specs(kind: Any) -> dict[str, Spec | None]:
+_SPECS: dict[type, dict[str, Spec | None]] = {}
+
+
+def _specs(kind: type) -> dict[str, Spec | None]:
     """Each field of a class, with its meaning if it is numeric."""
-    return {field.name: field.metadata.get("spec") for field in dataclasses.fields(kind)}
+    if kind not in _SPECS:
+        _SPECS[kind] = {field.name: field.metadata.get("spec") for field in dataclasses.fields(kind)}
+    return _SPECS[kind]
 
 
 def updated(part: T, **fields: Any) -> T:

@@ -10,7 +10,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.linalg
 from jaxtyping import Array, Float
 from scipy.special import expit
 
@@ -135,7 +134,9 @@ class Point:
         """The derivative of each point's mean, over its standard deviation. Zero for points left out."""
         directions, step = self.problem.directions, len(self._first)
         slopes = np.concatenate([self._first, *(self._chunk(i)[1] for i in range(step, directions.count, step))])
-        return directions.separated(np.where(self.problem.used, slopes / np.sqrt(self.variance), 0))
+        slopes /= np.sqrt(self.variance)
+        slopes[:, ~self.problem.used] = 0
+        return directions.separated(slopes)
 
     @property
     def residuals(self) -> Float[np.ndarray, " points"]:
@@ -154,8 +155,10 @@ class Point:
     @functools.cached_property
     def smoothing(self) -> Float[np.ndarray, "P P"]:
         """The precision of the curves' priors."""
-        count = len(self.objective.scalars.paths)
-        return scipy.linalg.block_diag(np.zeros((count, count)), *(c.precision() for c in self.problem.curves))
+        precision = np.zeros((len(self.u), len(self.u)))
+        for curve, where in zip(self.problem.curves, self.objective.slices, strict=True):
+            precision[where, where] = curve.precision()
+        return precision
 
     @property
     def belief(self) -> Float[np.ndarray, "P P"]:

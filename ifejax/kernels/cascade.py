@@ -50,9 +50,21 @@ def transition_matrix(
     return matrix, None if detection is None else sums[-1]
 
 
+@jax.custom_jvp
 def total(matrix: Complex[Array, "E E S n"], first: Complex[Array, "E S #n"]) -> Complex[Array, "E S n"]:
     """Σ_n Mⁿ C = (I − M)⁻¹ C."""
     return first + apply(closure(matrix), first)
+
+
+@total.defjvp
+def _total_slope(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    """dx = (I − M)⁻¹ (dC + dM x): two products for each direction, in place of a whole elimination."""
+    (matrix, first), (matrix_slope, first_slope) = primals, tangents
+    later = closure(matrix)
+    # XLA stores the result of a `sum`, where it would work out that of `apply` anew for each use.
+    summed = first + (later * first[None]).sum(1)
+    change = first_slope + (matrix_slope * summed[None]).sum(1)
+    return summed, change + apply(later, change)
 
 
 def generations(

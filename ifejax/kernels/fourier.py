@@ -9,7 +9,9 @@ The tables are built with the array module `xp`: NumPy when the period is known,
 from types import ModuleType
 from typing import NamedTuple
 
+import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Complex, Float
 from scipy.fft import next_fast_len
 
@@ -35,17 +37,28 @@ class Chirp(NamedTuple):
         return xp.fft.ifft(spectrum * self.kernel)[..., : len(self.after)] * self.after
 
 
+class WholeBins(eqx.Module):
+    """The same sum at the angle 2π / `bins`: one FFT, where Bluestein's algorithm takes two longer ones."""
+
+    bins: int = eqx.field(static=True)
+    outputs: int = eqx.field(static=True)
+
+    def __call__(self, x: Array) -> Array:
+        period = jnp.fft.ifft(x, self.bins) * self.bins
+        return jnp.tile(period, -(-self.outputs // self.bins))[..., : self.outputs]
+
+
 class Series(NamedTuple):
     """y(t) = growth(t) × Re Σ_k weights_k F(s_k) e^(i ω_k t), with t counted from the first time."""
 
     s: Complex[Array, " harmonics"]
     weights: Complex[Array, " harmonics"]
-    synthesis: Chirp | Complex[Array, "harmonics T"]
+    synthesis: Chirp | WholeBins | Complex[Array, "harmonics T"]
     growth: Float[Array, " T"]
 
     def __call__(self, transform: Complex[Array, "*rows harmonics"]) -> Float[Array, "*rows T"]:
         terms = transform * self.weights
-        summed = self.synthesis(terms) if isinstance(self.synthesis, Chirp) else dot(terms, self.synthesis)
+        summed = self.synthesis(terms) if callable(self.synthesis) else dot(terms, self.synthesis)
         return summed.real * self.growth
 
 
@@ -60,13 +73,18 @@ def series(
     """The series at `times`, counted from the first. `step` is their spacing, if they are even."""
     frequency = 2 * xp.pi / period * xp.arange(float(harmonics))
     weights = xp.where(frequency == 0, 1, 2) / period + 0j
-    synthesis: Chirp | Array
+    synthesis: Chirp | WholeBins | Array
     if step is None:
         elapsed = times - times[0]
         synthesis = xp.exp(1j * frequency[:, None] * elapsed)
     else:
         elapsed = step * xp.arange(float(len(times)))
-        synthesis = Chirp.build(2 * xp.pi * step / period, harmonics, len(times), xp)
+        # Only for a true period that is known: a made-up one moves in a fit, and each size is compiled anew.
+        bins = round(float(period / step)) if xp is np and damping == 0 else 0
+        if harmonics <= bins <= 2 * (harmonics + len(times)) and abs(bins * step / period - 1) < 1e-12:
+            synthesis = WholeBins(bins, len(times))
+        else:
+            synthesis = Chirp.build(2 * xp.pi * step / period, harmonics, len(times), xp)
     return Series(damping + 1j * frequency, weights, synthesis, xp.exp(damping * elapsed))
 
 

@@ -6,17 +6,18 @@ from scipy.stats import exponnorm
 from synthetic import GRID, SPEED, band, of_peak, predict
 
 import ifejax as ife
+from ifejax.kernels.fourier import WholeBins
 
 LIFETIME, SIGMA, CENTRE = 6.0, 0.2, 3.0
 TIMES = 0.025 + 0.05 * np.arange(500)
 GAUSSIAN = ife.GaussianResponse(SIGMA * np.sqrt(8 * np.log(2)), CENTRE)
+MEDIUM = ife.Medium(GRID, {"dye": ife.Component(0 * GRID, band(410, 18), 1.0, LIFETIME)}, 1.5)
 
 
 def decay(detector, period=None, times=TIMES):
     """One exponential, which starts after 1 ns of flight."""
-    medium = ife.Medium(GRID, {"dye": ife.Component(0 * GRID, band(410, 18), 1.0, LIFETIME)}, 1.5)
     source = ife.Source(particle="dye", period=period)
-    return predict(medium, "decay", ife.StraightPath(SPEED), source, detector, times=times)
+    return predict(MEDIUM, "decay", ife.StraightPath(SPEED), source, detector, times=times)
 
 
 def expected(period=None, times=TIMES, shift=0.0):
@@ -33,6 +34,16 @@ def measured(step=0.04, first=1.013, height=1e4):
 @pytest.mark.parametrize("irf", [GAUSSIAN, measured()], ids=["gaussian", "measured"])
 def test_response_shift_and_wrap_round(irf, period):
     assert of_peak(decay(ife.Detector(irf=irf, irf_shift=0.017), period), expected(period, shift=0.017)) < 1e-6
+
+
+@pytest.mark.parametrize("period", [None, 25.0, 10.0, 40.0, 25.0001, 19.604])
+def test_the_tables_that_a_fit_works_out_ahead(period):
+    """A period of whole bins, shorter or longer than the window, takes a plain FFT."""
+    source, detector = ife.Source(particle="dye", period=period), ife.Detector(irf=measured())
+    measurement = ife.Measurement("decay", ife.StraightPath(SPEED), source, detector, times=TIMES)
+    frozen = ife.Project(MEDIUM, {"m": measurement})._frozen(())
+    assert isinstance(frozen.measurements["m"].timing.tables.synthesis, WholeBins) == (period in (10, 25, 40))
+    assert of_peak(frozen.predict()["m"], expected(period)) < 1e-6
 
 
 def test_uneven_times():

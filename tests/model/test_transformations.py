@@ -5,11 +5,13 @@ import sys
 
 import equinox as eqx
 import jax
+import jax.test_util
 import numpy as np
 import pytest
 from synthetic import GRID, band, dye, of_peak
 
 import ifejax as ife
+from ifejax.kernels.cascade import total
 
 TIMES = np.linspace(0.4, 12, 8)
 RESPONSE = ife.MeasuredResponse(np.linspace(0, 3, 31), band(1.5, 0.25, np.linspace(0, 3, 31)))
@@ -75,6 +77,12 @@ def test_gradients_agree_with_finite_differences_and_stay_finite_at_zero(name):
     for zeroed in (["components.a.quantum_yield", "transfers.a.b.probability"], ["components.a.absorption"]):
         value, gradient = jax.device_get(summed(values | {path: 0 * values[path] for path in zeroed}, whole))
         assert np.isfinite([value, *map(np.sum, gradient.values())]).all(), zeroed
+
+
+def test_the_sum_over_generations_has_first_and_second_derivatives_in_both_modes():
+    random = np.random.default_rng(0)
+    matrix, first = (random.uniform(-0.2, 0.2, (*shape, 2)) @ [1, 1j] for shape in ((3, 3, 2, 4), (3, 2, 1)))
+    jax.test_util.check_grads(jax.jit(total), (matrix, first), order=2)
 
 
 def test_a_whole_project_can_be_differentiated_and_mapped():
