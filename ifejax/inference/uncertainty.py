@@ -9,6 +9,7 @@ from ifejax.inference.curves import Curve
 from ifejax.inference.objective import Point
 from ifejax.inference.optimisers import solve
 from ifejax.inference.results import CurveEstimate, Estimate
+from ifejax.inference.terms import unresolved_delays
 
 SINGULAR = 1e10  # a variance this many times what it is with all else fixed is rounding error
 RESOLUTION = 5.0  # nm: the width of the change in a curve that the data must notice for it to count as measured
@@ -49,7 +50,16 @@ def uncertainty(point: Point) -> Uncertainty:
     stderr = np.sqrt(np.diag(spread))
     with np.errstate(invalid="ignore", divide="ignore"):
         correlation = spread / stderr / stderr[:, None]
-    warnings += _combinations(names, np.asarray(x), np.nan_to_num(correlation), stderr, loose)
+    unresolved = np.zeros_like(loose)
+    for delay, members in unresolved_delays(point, spread, loose):
+        unresolved[members] = True
+        warnings.append(
+            f"The data do not resolve the terms of {delay}: fewer would fit about as well, so no term's lifetime or"
+            " fraction is determined, and a background's error may be too small. Remove a term, fix a lifetime, or"
+            " keep the terms apart with `min` and `max`."
+        )
+    warnings += _combinations(names, np.asarray(x), np.nan_to_num(correlation), stderr, loose & ~unresolved)
+    loose = loose | unresolved
     correlation[loose] = correlation[:, loose] = np.nan
 
     count = len(problem.scalars.paths)

@@ -216,6 +216,20 @@ def test_fractions_of_a_delay_sum_to_one():
     assert (one.value, one.stderr) == pytest.approx((fast.value, fast.stderr), rel=1e-4)
 
 
+def test_terms_that_the_data_do_not_resolve_get_no_error():
+    """A weak slow term is lost in the noise, and the fit may then call the fast one by its name."""
+    project = decay(
+        dye(lifetime=ife.Delay([0.995, 0.005], [2, 30])), ife.FrontFace(), 370, np.linspace(0.1, 30, 100), 1e3
+    )
+    paths = [f"{LIFETIME}.0.fraction", f"{LIFETIME}.0.lifetime", f"{LIFETIME}.1.lifetime"]
+    with pytest.warns(ife.IfejaxWarning, match=f"do not resolve the terms of {LIFETIME}"):
+        result = ife.fit(project, paths)
+    assert [estimate.stderr for estimate in result.parameters.values()] == [np.inf] * 3
+    apart = dict(zip(paths, (ife.Free(), ife.Free(max=5), ife.Free(min=10)), strict=True))
+    fast = quietly(ife.fit, project, apart).parameters[paths[1]]
+    assert abs(fast.value - 2) < 4 * fast.stderr < 0.5
+
+
 def test_a_fit_that_walks_into_trapping_takes_a_better_rule():
     times, path = np.linspace(0.5, 200, 41), "measurements.m.geometry.distance"
     truth = decay(grey(40, 0.999, 2), ife.StraightPath(1), 370, times, 1e6)
