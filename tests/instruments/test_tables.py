@@ -247,6 +247,12 @@ def test_each_trace_keeps_its_own_axis(write, header):
     assert [(trace.name, trace.x[0]) for trace in recording.traces] == [("abs", 400), ("em", 500)]
 
 
+@pytest.mark.parametrize("header", ['"","nm","I"', "index,nm,I", ",wavelength,I", "Channel,ns,I"])
+def test_row_numbers_are_not_the_axis(write, header):
+    trace = read(write(header + "".join(f'\n"{i + 1}",{400 + 2 * i},{i % 3}' for i in range(6)))).select()
+    assert (trace.name, trace.x[-1], trace.y[-1]) == ("I", 410, 2)
+
+
 def test_an_axis_under_an_unknown_name_is_reported(write):
     text = "nm,abs,position,em\n" + "".join(f"{400 + i},{i * i},{402 + i},{i % 2}\n" for i in range(6))
     assert "column 3 looks like another axis" in read(write(text)).select("em").doubts[0]

@@ -149,14 +149,17 @@ def _is_spare_axis(label: AxisLabel, x: Floats) -> bool:
 
 def _axis_columns(grid: Grid, labels: list[AxisLabel]) -> list[int]:
     """The one axis that all traces share, or each axis of a table of x, y pairs."""
+    values = grid.values
+    # R and pandas number the rows in a column of their own.
+    after_index = len(labels) > 2 and _is_index(values[:, 0]) and is_monotonic(values[:, 1])
+    first = int(after_index and labels[1].unit not in (None, "m", "cm", "mm"))
 
     def rank(column: int) -> tuple[bool, bool, bool, bool]:
         label = labels[column]
         is_direct = label.kind in ("wavelength", "time")
-        is_first = column == 0 and bool(label.unit or label.kind) and label.unit not in ("m", "cm", "mm")
+        is_first = column == first and bool(label.unit or label.kind) and label.unit not in ("m", "cm", "mm")
         return label.is_complete, is_direct, is_first, label.kind is not None
 
-    values = grid.values
     numeric = [column for column in range(len(labels)) if not np.isnan(values[:, column]).all()]
     if not numeric:
         raise grid.bad_cell(0, 0)
