@@ -61,7 +61,7 @@ def residual_warnings(name: str, fit: Goodness) -> Iterator[str]:
     if fit.reduced_chi2 is not None and given(fit.p_value) < UNLIKELY:
         yield (
             f'The residuals of "{name}" are too large for its noise (χ²/dof = {fit.reduced_chi2:.3g}), so the errors'
-            f" are too small, by a factor of {np.sqrt(fit.reduced_chi2):.2g} or more. Check the model and `noise`."
+            f" are too small, by a factor of {np.sqrt(fit.reduced_chi2):.3g} or more. Check the model and `noise`."
         )
     elif fit.structured:
         yield (
