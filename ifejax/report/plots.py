@@ -28,7 +28,7 @@ def signal_label(project: Project, name: str) -> str:
         return "Signal (detector units)"
     if measurement.observable == "spectrum":
         return "Photons per nm"
-    return "Photons in flight" if measurement.geometry.kind == "unbounded" else "Photons per ns"
+    return measurement.geometry.decay_unit.replace("/", " per ").capitalize()
 
 
 def _axis(project: Project, name: str, ax: Axes) -> np.ndarray:

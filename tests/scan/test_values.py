@@ -88,3 +88,12 @@ def test_a_scan_into_strong_trapping_takes_a_safe_rule():
     scanner = Scanner(Layout(dim, choose_points(dim, {YIELD: [0.1, 0.99, 1.5]}, None, None, 0), curves=True))
     assert dim.measurements["decay"].level < LINE == scanner.project.measurements["decay"].level
     np.testing.assert_allclose(scanner((slice(0, 3),))["decay"][1], expected, atol=1e-6 * expected.max(), rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "unit"), [(ifejax.Unbounded, "photons in flight"), (ifejax.FrontFace, "photons/ns")]
+)
+def test_a_decay_has_the_unit_of_its_geometry(project, geometry, unit):
+    decay = ifejax.Measurement("decay", geometry(), ifejax.Source(480), times=[1, 2])
+    result = ifejax.scan(ifejax.Project(project.medium, {"d": decay}), {YIELD: [0.5]})
+    assert result["d"].units == result["d.peak"].units == unit

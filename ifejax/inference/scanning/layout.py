@@ -15,7 +15,7 @@ import ifejax
 from ifejax.errors import InputError
 from ifejax.inference.likelihood import measured
 from ifejax.inference.scanning.points import Points, check_count
-from ifejax.inference.scanning.summaries import SIGNAL_UNITS, summary_units
+from ifejax.inference.scanning.summaries import signal_unit, summary_units
 from ifejax.optics import paths
 from ifejax.optics.measurement import AXES
 from ifejax.optics.project import Project
@@ -134,7 +134,7 @@ class Layout:
             key = AXES[measurement.observable]
             attrs = {"long_name": key[:-1].capitalize(), "units": AXIS_UNITS[key]}
             along = self._coordinate(f"{name}.{key[:-1]}", axis, attrs)
-            attrs = {"long_name": name, "units": SIGNAL_UNITS[measurement.observable]}
+            attrs = {"long_name": name, "units": signal_unit(measurement)}
             self._variable(name, (*beams, along), attrs | about)
         for summary, unit in summary_units(self.project, name).items():
             attrs = {"long_name": f"{name}: {summary.replace('_', ' ')}", "units": unit, "summary": summary}

@@ -7,16 +7,19 @@ from ifejax.kernels.algebra import dot
 from ifejax.kernels.grid import trapezoid_weights
 from ifejax.optics.accuracy import allowance
 from ifejax.optics.analysis import mean_delay_with_error
+from ifejax.optics.measurement import Measurement
 from ifejax.optics.project import Project
 from ifejax.parts import given
 
-SIGNAL_UNITS = {"spectrum": "photons/nm", "decay": "photons/ns", "absorbance": "", "mean_order": ""}
+
+def signal_unit(measurement: Measurement) -> str:
+    return {"spectrum": "photons/nm", "decay": measurement.geometry.decay_unit}.get(measurement.observable, "")
 
 
 def summary_units(project: Project, name: str) -> dict[str, str]:
     """The summaries that a measurement has, with their units."""
     observable = project.measurements[name].observable
-    units = {"peak": SIGNAL_UNITS[observable]}
+    units = {"peak": signal_unit(project.measurements[name])}
     if observable == "spectrum" and len(project.axis(name)) > 1:
         units |= {"light_yield": "photons", "mean_wavelength": "nm"}
     return units | {"mean_delay": "ns"} if observable == "decay" else units

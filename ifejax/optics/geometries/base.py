@@ -23,6 +23,7 @@ class Geometry(Part):
     """The way from the source, through the medium, to the detector."""
 
     kind: ClassVar[str]  # the name in a project file
+    decay_unit: ClassVar[str] = "photons/ns"
     tolerance: ClassVar[float] = 0.0  # the error, of peak, that the method has by design
     allows_contours: ClassVar[bool] = True  # its transform may be asked for left of the imaginary axis
     approximates_cell: ClassVar[bool] = False  # it stands for a real cell, with all light on one axis

@@ -14,6 +14,7 @@ class Unbounded(Axial):
     """An endless medium. Its decay is the number of fluorescence photons in flight, Ψ(p = 0) / v."""
 
     kind: ClassVar[str] = "unbounded"
+    decay_unit: ClassVar[str] = "photons in flight"
 
     @property
     def is_closed_form(self) -> bool:
