@@ -88,9 +88,10 @@ def run():
     reference = recipe.decay(266, TIMES, efficiency)
     agreement = abs(project.predict()["m"] - reference).max() / reference.max()
     square, product = jnp.ones((1500, 1500)), jax.jit(jnp.matmul)
-    numpy, eager, value, gradient, looped, matmul = best_times(
+    numpy, eager, changed, value, gradient, looped, matmul = best_times(
         lambda: recipe.decay(266, TIMES, efficiency),
         project.predict,
+        lambda: project.replace({"components.PPO.lifetime": 4.0}).predict(),
         *as_in_a_fit(project),
         in_a_loop(project),
         lambda: product(square, square),
@@ -102,6 +103,7 @@ def run():
         ("… `predict()` inside a compiled loop", f"{numpy / looped:.0f} times faster ({1e6 * looped:.0f} µs)"),
         ("… `predict()` jitted over two arrays", f"{numpy / value:.0f} times faster ({1e6 * value:.0f} µs)"),
         ("… a plain `project.predict()`", f"{numpy / eager:.0f} times faster ({1e6 * eager:.0f} µs)"),
+        ("… a plain `replace`, then `predict`", f"{numpy / changed:.1f} times faster ({1e3 * changed:.0f} ms)"),
         ("… with the gradient in 1,203 absorption values", f"{gradient / value:.1f} times the jitted value"),
         ("… arithmetic", f"{flops(project) / 1e6:.2f} MFLOP, at {100 * share:.0f} % of the matrix-product rate"),
     ]
