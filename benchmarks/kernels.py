@@ -50,14 +50,19 @@ def as_in_a_fit(project):
     return lambda: value(absorption, rest), lambda: gradient(absorption, rest)
 
 
-def in_a_loop(project, count=200):
+def in_a_loop(project, count=200, gradient=False):
     """`predict` with no call from Python between two evaluations. Each has a medium of its own."""
+    paths = [f"components.{name}.absorption" for name in project.medium.components]
 
     @jax.jit
     def many(project, factors):
         def one(factor):
             medium = jax.tree.map(lambda leaf: leaf * factor, project.medium)
-            return ife.Project.predict(jax.tree.unflatten(structure, [*jax.tree.leaves(medium), *others]))["m"]
+            moved = jax.tree.unflatten(structure, [*jax.tree.leaves(medium), *others])
+            if not gradient:
+                return moved.predict()["m"]
+            misfit = jax.value_and_grad(lambda values: (moved.replace(values).predict()["m"] ** 2).sum())
+            return misfit({path: moved.get(path) for path in paths})
 
         leaves, structure = jax.tree.flatten(project)
         others = leaves[len(jax.tree.leaves(project.medium)) :]
@@ -88,15 +93,16 @@ def run():
     reference = recipe.decay(266, TIMES, efficiency)
     agreement = abs(project.predict()["m"] - reference).max() / reference.max()
     square, product = jnp.ones((1500, 1500)), jax.jit(jnp.matmul)
-    numpy, eager, changed, value, gradient, looped, matmul = best_times(
+    numpy, eager, changed, value, gradient, looped, sloped, matmul = best_times(
         lambda: recipe.decay(266, TIMES, efficiency),
         project.predict,
         lambda: project.replace({"components.PPO.lifetime": 4.0}).predict(),
         *as_in_a_fit(project),
         in_a_loop(project),
+        in_a_loop(project, gradient=True),
         lambda: product(square, square),
     )
-    looped /= 200
+    looped, sloped = looped / 200, sloped / 200
     share = flops(project) / looped / (2 * 1500**3 / matmul)
     rows = [
         ("The paper's workload, its recipe in NumPy", f"{1e3 * numpy:.0f} ms; ifejax agrees to {agreement:.0e}"),
@@ -105,6 +111,7 @@ def run():
         ("… a plain `project.predict()`", f"{numpy / eager:.0f} times faster ({1e6 * eager:.0f} µs)"),
         ("… a plain `replace`, then `predict`", f"{numpy / changed:.1f} times faster ({1e3 * changed:.0f} ms)"),
         ("… with the gradient in 1,203 absorption values", f"{gradient / value:.1f} times the jitted value"),
+        ("… the same inside a compiled loop", f"{sloped / looped:.1f} times the value"),
         ("… arithmetic", f"{flops(project) / 1e6:.2f} MFLOP, at {100 * share:.0f} % of the matrix-product rate"),
     ]
     numpy, value, gradient = best_times(lambda: recipe.orthogonal(266, 1), *as_in_a_fit(steady))

@@ -1,9 +1,12 @@
 """Small-matrix and resolvent arithmetic. Matrix axes come first and batch axes last, so loops vectorise."""
 
-from collections.abc import Iterable
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Complex, Float, Inexact
 
 
@@ -64,18 +67,57 @@ def _inverse_norms(attenuation: Float[Array, "*#shape"], q: Complex[Array, "*#sh
     return 1 / ((q.real + attenuation) ** 2 + (q.imag**2 + tiny(attenuation)))
 
 
+def _contract(
+    weights: Float[Array, "rows L"], factor: Callable[[Array, Array], Array], attenuation: Array, nodes: Array
+) -> Float[Array, "rows N"]:
+    """Σ_λ weights × factor(μ, q) at every node."""
+    if len(nodes) > 256:  # whichever factor is transposed gets copied, under `vmap` too: let it be the small one
+        return dot(factor(attenuation, nodes[:, None]), weights.T).T
+    return dot(weights, factor(attenuation[:, None], nodes))
+
+
+def _first_power(weights: Float[Array, "rows L"], attenuation: Array, nodes: Array) -> Complex[Array, "rows N"]:
+    """Σ_λ weights / (q + μ), as one real matrix product: 1/(q + μ) = (μ + q̄) / |q + μ|²."""
+    doubled = (weights * jnp.stack([jnp.ones_like(attenuation), attenuation])[:, None]).reshape(2 * len(weights), -1)
+    plain, weighted = jnp.split(_contract(doubled, _inverse_norms, attenuation, nodes), 2)
+    return jax.lax.complex(weighted + nodes.real * plain, -nodes.imag * plain)
+
+
+def _second_power(weights: Float[Array, "rows L"], attenuation: Array, nodes: Array) -> Complex[Array, "rows N"]:
+    """Σ_λ weights / (q + μ)²."""
+
+    def part(mu: Array, q: Array, real: bool) -> Array:
+        a, b = (q.real + mu) * _inverse_norms(mu, q), q.imag * _inverse_norms(mu, q)
+        return a * a - b * b if real else -2 * a * b
+
+    return jax.lax.complex(
+        *(_contract(weights, functools.partial(part, real=real), attenuation, nodes) for real in (True, False))
+    )
+
+
+_resolvent_sums = jax.custom_jvp(_first_power)
+
+
+@functools.partial(_resolvent_sums.defjvp, symbolic_zeros=True)
+def _resolvent_slopes(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    """Matrix products only. Left to itself, JAX would carry an array of wavelengths × nodes for each direction."""
+    weights, attenuation, nodes = primals
+    of_weights, of_attenuation, of_nodes = (None if isinstance(t, SymbolicZero) else t for t in tangents)
+    terms = []
+    if of_weights is not None:
+        terms.append(_first_power(of_weights, attenuation, nodes))
+    if of_attenuation is not None:
+        terms.append(-_second_power(weights * of_attenuation, attenuation, nodes))
+    if of_nodes is not None:
+        terms.append(-_second_power(weights, attenuation, nodes) * of_nodes)
+    return _first_power(*primals), sum(terms[1:], terms[0])
+
+
 def sum_over_wavelengths(
     weights: Float[Array, "rows L"], attenuation: Float[Array, " L"], q: Complex[Array, "*nodes"]
 ) -> Complex[Array, "rows *nodes"]:
-    """Σ_λ weights / (q + μ) at every node, as one real matrix product: 1/(q + μ) = (μ + q̄) / |q + μ|²."""
-    nodes = jax.lax.complex(q.real.ravel(), q.imag.ravel())
-    doubled = (weights * jnp.stack([jnp.ones_like(attenuation), attenuation])[:, None]).reshape(2 * len(weights), -1)
-    if len(nodes) > 256:  # whichever factor is transposed gets copied, under `vmap` too: let it be the small one
-        both = dot(_inverse_norms(attenuation, nodes[:, None]), doubled.T).T
-    else:
-        both = dot(doubled, _inverse_norms(attenuation[:, None], nodes))
-    plain, weighted = both[: len(weights)], both[len(weights) :]
-    return jax.lax.complex(weighted + nodes.real * plain, -nodes.imag * plain).reshape(-1, *q.shape)
+    """Σ_λ weights / (q + μ) at every node."""
+    return _resolvent_sums(weights, attenuation, jax.lax.complex(q.real.ravel(), q.imag.ravel())).reshape(-1, *q.shape)
 
 
 def sum_over_nodes(

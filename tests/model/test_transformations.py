@@ -11,6 +11,7 @@ import pytest
 from synthetic import GRID, band, dye, of_peak
 
 import ifejax as ife
+from ifejax.kernels.algebra import sum_over_wavelengths
 from ifejax.kernels.cascade import total
 
 TIMES = np.linspace(0.4, 12, 8)
@@ -83,6 +84,14 @@ def test_the_sum_over_generations_has_first_and_second_derivatives_in_both_modes
     random = np.random.default_rng(0)
     matrix, first = (random.uniform(-0.2, 0.2, (*shape, 2)) @ [1, 1j] for shape in ((3, 3, 2, 4), (3, 2, 1)))
     jax.test_util.check_grads(jax.jit(total), (matrix, first), order=2)
+
+
+@pytest.mark.parametrize("nodes", [5, 300])
+def test_the_sum_over_wavelengths_has_first_and_second_derivatives_in_both_modes(nodes):
+    random = np.random.default_rng(0)
+    weights, attenuation, q = random.random((3, 7)), random.random(7), random.uniform(1, 2, (nodes, 2)) @ [-1, 1j]
+    assert of_peak(sum_over_wavelengths(weights, attenuation, q), weights @ (1 / (attenuation[:, None] + q))) < 1e-14
+    jax.test_util.check_grads(jax.jit(sum_over_wavelengths), (weights, attenuation, q), order=2)
 
 
 def test_a_whole_project_can_be_differentiated_and_mapped():
