@@ -253,6 +253,12 @@ def test_row_numbers_are_not_the_axis(write, header):
     assert (trace.name, trace.x[-1], trace.y[-1]) == ("I", 410, 2)
 
 
+@pytest.mark.parametrize("axis", ["ns", "Channel"])
+def test_a_falling_trace_called_s_is_not_an_axis_in_seconds(write, axis):
+    recording = read(write(f"{axis},S,R" + "".join(f"\n{i},{2 ** (9 - i)},{i % 3}" for i in range(6))))
+    assert [(trace.name, trace.x[-1]) for trace in recording.traces] == [("S", 5), ("R", 5)]
+
+
 def test_an_axis_under_an_unknown_name_is_reported(write):
     text = "nm,abs,position,em\n" + "".join(f"{400 + i},{i * i},{402 + i},{i % 2}\n" for i in range(6))
     assert "column 3 looks like another axis" in read(write(text)).select("em").doubts[0]

@@ -150,8 +150,9 @@ def _is_spare_axis(label: AxisLabel, x: Floats) -> bool:
 def _axis_columns(grid: Grid, labels: list[AxisLabel]) -> list[int]:
     """The one axis that all traces share, or each axis of a table of x, y pairs."""
     values = grid.values
-    # R and pandas number the rows in a column of their own.
-    after_index = len(labels) > 2 and _is_index(values[:, 0]) and is_monotonic(values[:, 1])
+    # R and pandas number the rows in a column of their own. Under a heading, such numbers may be the axis itself.
+    is_axis = is_even if labels[0].text else is_monotonic
+    after_index = len(labels) > 2 and not labels[0].unit and _is_index(values[:, 0]) and is_axis(values[:, 1])
     first = int(after_index and labels[1].unit not in (None, "m", "cm", "mm"))
 
     def rank(column: int) -> tuple[bool, bool, bool, bool]:
