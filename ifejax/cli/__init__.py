@@ -58,14 +58,6 @@ def _configure_jax() -> None:
         keep_traces(cache / "traces")
 
 
-def _explained(error: Exception, tokens: list[str]) -> str:
-    """Our own errors name their mend. For the parser's, it is in the help."""
-    if not isinstance(error, cyclopts.CycloptsError):
-        return str(error)
-    command = f"{tokens[0]} " if tokens and tokens[0] in COMMANDS else ""
-    return f"{error} See `ifejax {command}--help`."
-
-
 def run() -> int:
     """The program: `main`, in a process of its own."""
     gc.set_threshold(200_000, 50, 50)  # importing and tracing make many objects, and hardly any garbage
@@ -93,8 +85,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if tokens and tokens[0] in COMMANDS.keys() - {"read"}:
                 _configure_jax()
             return _app()(tokens, exit_on_error=False, print_error=False) or 0
-        except (InputError, cyclopts.CycloptsError) as error:
-            print(f"Error: {_explained(error, tokens)}", file=sys.stderr)
+        except InputError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            return 2
+        except cyclopts.CycloptsError as error:
+            command = f"{tokens[0]} " if tokens and tokens[0] in COMMANDS else ""
+            print(f"Error: {error} See `ifejax {command}--help`.", file=sys.stderr)
             return 2
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
