@@ -16,7 +16,7 @@ from ifejax.report.folder import ResultFolder
 from ifejax.workflows.correction import inputs, method
 from ifejax.workflows.correction.result import OK, Correction
 from ifejax.workflows.correction.tables import FILES, write_correction
-from ifejax.workflows.starter.cell import unstated_keys
+from ifejax.workflows.starter.uncertainties import UNSTATED, usual_values
 
 SPELLINGS = curves.KEY_SPELLINGS | {"path": "--path", "geometry": "--cell"}
 
@@ -104,8 +104,9 @@ def correct(
         write_correction(result, staging, title, settings | {"geometry": cell.table()})
 
     _print_summary(result)
-    if "window" in unstated_keys(geometry):
-        print("The detector is taken to see the cell's whole width. If not, give --window.")
+    for key in usual_values(geometry):
+        if key != "wall_loss":  # which draws a warning of its own where it matters
+            print(f"{UNSTATED[key].capitalize()}. If not, give --{key.replace('_', '-')}.")
     print(f"Wrote {out / 'intrinsic.csv'} and {out / 'correction.png'}.")
     return 0 if result.converged else 1
 

@@ -85,7 +85,7 @@ def init(
     optics
         A Geant4 GDML file or a RAT-PAC table, whose material becomes the medium, in place of data.
     material
-        The material's name, if the --optics file has several.
+        The material's name in the --optics file. By default, the only one that emits light.
     radius
         The radius in cm of the spherical vessel that holds the --optics material.
     """

@@ -1,6 +1,7 @@
 """`ifejax read`: an instrument's export as clean CSV."""
 
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,6 +25,8 @@ def read(
     ceiling: float | None = None,
 ) -> None:
     """Print an instrument's export as clean CSV, with the axis ascending in nm, ns or channels.
+
+    The instrument's settings, as far as the file states them, go to standard error.
 
     Parameters
     ----------
@@ -67,6 +70,28 @@ def read(
     text = recording.to_csv()
     for note in recording.notes:
         print(Problem(str(file), f"{note}.").worded(_FLAGS), file=sys.stderr)
-    # A console's code page may lack a character of a name; the numbers must still come out.
-    codec = sys.stdout.encoding or "utf-8"
-    sys.stdout.write(text.encode(codec, "backslashreplace").decode(codec))
+    for line in _settings_lines(recording):
+        print(line, file=sys.stderr)
+    # Output that goes to a file is data, which the system's code page may be unable to spell.
+    if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    sys.stdout.write(text)
+
+
+def _settings_lines(recording: instruments.Recording) -> Iterator[str]:
+    """What the file states of all its traces, and then of each that has more."""
+    stated: dict[str, dict[str, str]] = {}
+    for trace in recording.traces:
+        texts = trace.settings.texts()
+        if trace.excitation is not None and not recording.is_eem:
+            texts = {"excitation": f"{trace.excitation:g} nm"} | texts
+        if recording.is_eem:  # its scans follow each other within minutes
+            texts |= {key: text for key, text in stated.get("", {}).items() if key == "date"}
+        stated.setdefault("", texts)
+        stated[""] = {key: text for key, text in stated[""].items() if texts.get(key) == text}
+        stated[f' of "{trace.name}"'] = texts
+    for whose, texts in stated.items():
+        own = [key for key in texts if not whose or key not in stated[""]]
+        if own:
+            yield f"{recording.path}: the settings{whose}:"
+            yield from (f"  {key}: {texts[key]}" for key in own)

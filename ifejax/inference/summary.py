@@ -59,6 +59,11 @@ def objection(result: "Result") -> str | None:
     warnings = {warning.code: warning for warning in map(as_problem, result.warnings)}
     if "zero-model" in warnings:
         return f"Do not quote these values: t{warnings['zero-model'].what[1:]}"
+    finds_exposures = any(path.endswith(".exposure") for path in result.parameters)
+    if warnings.keys() & {"scale", "normalized"} and not finds_exposures:
+        return "Do not quote these values: data that share a detector are not on one scale."
+    if "same-data" in warnings:
+        return "Do not quote these values: one curve is fitted as two measurements."
     if not result.converged:
         subject = "sampler" if result.method == "nuts" else "fit"
         return f"Do not quote these values: the {subject} did not converge."

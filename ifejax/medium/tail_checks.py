@@ -1,6 +1,7 @@
 """What the Kennard-Stepanov relation says about a measured pair of spectra."""
 
 import math
+from collections.abc import Iterator
 
 import jax
 import numpy as np
@@ -20,9 +21,16 @@ from ifejax.medium.tails import (
 # makes it lower.
 _SOUND_TEMPERATURES = (0.8, 1.8)  # as multiples of the real one
 _SOUND_FACTOR = 1.5  # a smaller disagreement across the overlap says nothing about the slope
+# Measured pairs of one dye stay under 8 (PhotochemCAD's pheophorbide a), whatever their source.
+_GROSS_FACTOR = 20.0
 _WELL_MEASURED_EMISSION = 0.1  # of its peak
 _WELL_ABOVE_FLOOR = 3.0
 _NOTABLE_EFFECT = 0.01  # of the light that leaves
+# K. Glasses are measured in liquid nitrogen, at 77 K. Ethanol freezes at 159 K.
+_COLDEST_GLASS = 70.0
+_COLDEST_LIQUID = 150.0
+_HOTTEST_LIQUID = 700.0
+_HIGHEST_INDEX = 2.5  # diiodomethane, among the highest, has 1.74
 
 _thermal_tail = jax.jit(thermal_tail)
 
@@ -76,7 +84,8 @@ def pair_mismatch(
         temperature: the sample's, in K.
 
     Returns:
-        The mismatch, with no `where`. None if the two agree, or overlap too little to tell.
+        The mismatch, with no `where`. None if the two agree, or overlap too little to tell. Its
+        code is "not-one-dye" for a mismatch that no single dye has, and else "mismatched-pair".
     """
     grid = np.asarray(wavelengths, float)
     absorbs = np.asarray(absorption, float)
@@ -103,14 +112,39 @@ def pair_mismatch(
         cause = "The emission's blue edge is too weak, as self-absorption or a filter leaves it"
     else:
         cause = "The edges are too broad, as a second species, scatter or wide slits leave them"
+    size = f"{float(f'{factor:.2g}'):g}" if factor < 1000 else "over 1,000"
     return Problem(
         "",
         f"the absorption and the emission do not belong together: from {x[0]:.0f} to"
         f" {x[-1]:.0f} nm they depart from the Kennard-Stepanov relation by a factor of"
-        f" {factor:.2g}. {cause}. Another solvent or wavelength scale does the same.",
+        f" {size}. {cause}. Another solvent or wavelength scale does the same.",
         "Measure both on one dilute solution. Until then, do not trust a thermal tail from them.",
-        "mismatched-pair",
+        "not-one-dye" if factor > _GROSS_FACTOR else "mismatched-pair",
     )
+
+
+def unusual_liquid(**values: float | None) -> Iterator[Problem]:
+    """Find the values that no usual liquid has, and that were probably typed in another unit.
+
+    Args:
+        values: a `temperature` in K, and refractive indices under any other names.
+
+    Yields:
+        A problem for each. Its code is "impossible", or "unusual" for a frozen solvent.
+    """
+    for key, value in values.items():
+        if value is None:
+            continue
+        if key == "temperature" and not _COLDEST_LIQUID <= value <= _HOTTEST_LIQUID:
+            what = f"it is {value:g} kelvin, at which no usual solvent is a liquid."
+            mend = f"If you meant {value:g} °C, give {value + 273.15:g}." * (
+                value < _COLDEST_LIQUID
+            )
+            is_frozen = _COLDEST_GLASS <= value < _COLDEST_LIQUID
+            yield Problem(key, what, mend, "unusual" if is_frozen else "impossible")
+        elif key != "temperature" and value > _HIGHEST_INDEX:
+            what = f"it is {value:g}, which no liquid or plastic has."
+            yield Problem(key, what, "Water's is 1.33, and toluene's 1.50.", "impossible")
 
 
 def floor_effect(

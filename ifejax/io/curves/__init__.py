@@ -7,12 +7,15 @@ error and what its file states, through these steps in this order:
 2. `_quantities`, `_absorption` and `_signals` bring the values to a unit in which offsets add.
 3. `_steps` subtracts the blank and the baseline, applies the correction, and crops.
 4. `_signals` turns a spectrum into photons per nm. Last, points are averaged in bins.
+
+`_scales` compares the spectra that must share one scale.
 """
 
 from ifejax.io.curves._absorption import Absorption, read_absorption
-from ifejax.io.curves._curve import Curve, scale_problem
+from ifejax.io.curves._curve import Curve
 from ifejax.io.curves._noise import NoiseFloor, noise_floor, point_noise
 from ifejax.io.curves._quantities import QUANTITIES
+from ifejax.io.curves._scales import common_scale, copies, days_apart, is_same_data
 from ifejax.io.curves._signals import (
     read_curve,
     read_decay,
@@ -44,7 +47,11 @@ __all__ = [
     "CurveSource",
     "Named",
     "NoiseFloor",
+    "common_scale",
+    "copies",
     "curve_table",
+    "days_apart",
+    "is_same_data",
     "locate",
     "noise_floor",
     "point_noise",
@@ -54,5 +61,4 @@ __all__ = [
     "read_emission",
     "read_scans",
     "read_share",
-    "scale_problem",
 ]

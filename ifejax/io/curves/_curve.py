@@ -1,13 +1,12 @@
 """A curve with its meaning."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 
 from ifejax.errors import Problem
-from ifejax.io.instruments import Floats, Mask
+from ifejax.io.instruments import Floats, Mask, Settings, Trace
 
 AXIS_UNITS = {"wavelength": "nm", "time": "ns", "distance": "cm"}
 
@@ -30,8 +29,9 @@ class Curve:
         is_eem: whether it is one scan of an excitation-emission matrix.
         per_nm: whether `y` has been turned from a density in eV or 1/cm into one in nm.
         adjustments: what has been done to the values, in order, from "blank", "baseline",
-            "correction", "jacobian", "photons" and "bin".
+            "correction", "filter", "sensitivity", "jacobian", "photons" and "bin".
         baseline: the constant that has been subtracted.
+        trace: from which it was made, with the file's own values and settings.
     """
 
     x: Floats
@@ -48,6 +48,18 @@ class Curve:
     per_nm: bool = False
     adjustments: tuple[str, ...] = ()
     baseline: float = 0.0
+    trace: Trace | None = None
+
+    @property
+    def settings(self) -> Settings:
+        """The instrument's, as far as the file states them."""
+        return Settings() if self.trace is None else self.trace.settings
+
+    def photons_per_pulse(self, period: float | None) -> float | None:
+        """A decay's stated count rate over its pulse rate, for which `period` in ns stands in."""
+        rate = self.settings.count_rate
+        period = self.settings.period or period
+        return rate * period * 1e-9 if rate and period else None
 
     def minus(self, offset: float) -> Self:
         """The curve with a constant baseline, in the unit of `y`, subtracted."""
@@ -98,11 +110,11 @@ class Curve:
         values = self.y[~self.clipped]
         if self.unit and self.unit.split("/")[0] not in ("counts", "photons"):
             cause = f"the values are in {self.unit}"
-        elif self.unit and "/s" in self.unit:
-            cause = f"the values are a rate, in {self.unit}"
+        elif self.settings.is_rate:
+            cause = "the values are a rate" + (f", in {self.unit}" if self.unit else "")
         elif (values < 0).any():
             cause = "some values are negative"
-        elif not np.allclose(values, np.round(values), rtol=1e-9, atol=1e-6):
+        elif not np.allclose(values, np.round(values), 1e-9, 1e-6 * min(values.max(initial=0), 1)):
             cause = "the values are not whole numbers"
         else:
             return None
@@ -113,32 +125,3 @@ class Curve:
             " the noise estimated.",
             "not-counts",
         )
-
-
-def scale_problem(spectra: Sequence[Curve]) -> Problem | None:
-    """Check that spectra which are to share one scale were recorded and treated alike.
-
-    Args:
-        spectra: such as a sample and its standard, or a dilution series.
-
-    Returns:
-        None, or the first difference in their units or in the factors that they have had.
-    """
-
-    def described(curve: Curve) -> str:
-        steps = {"correction": "has a `correction`", "photons": "counts energy"}
-        parts = [f"is in {curve.unit}" if curve.unit else "is in counts or states no unit"]
-        parts += [words for step, words in steps.items() if step in curve.adjustments]
-        return " and ".join(parts)
-
-    for other in spectra[1:]:
-        if described(other) != described(spectra[0]):
-            first = spectra[0].file or "the first spectrum"
-            return Problem(
-                other.file,
-                f"it {described(other)}, but {first} {described(spectra[0])}, so the two may not"
-                " be on one scale.",
-                "Export and correct all of them in the same way.",
-                "scale",
-            )
-    return None

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ifejax.errors import InputError, Problem
 from ifejax.io.curves._curve import Curve
+from ifejax.io.curves._scales import blank_factor
 from ifejax.io.curves._source import Folder, Source, reading
 from ifejax.io.curves._steps import (
     adjusted,
@@ -19,7 +20,7 @@ from ifejax.io.curves._steps import (
 )
 from ifejax.io.curves._tables import CURVE_KEYS, SHARE_KEYS, CurveSource
 from ifejax.io.curves._value_units import ValueUnit, stated_unit
-from ifejax.io.instruments import HC_EV_NM, RECIPROCAL, Floats, Trace, value_label
+from ifejax.io.instruments import HC_EV_NM, RECIPROCAL, Floats, Trace, flat_top, value_label
 from ifejax.io.units import number
 
 _QUANTITY_NAMES = {
@@ -209,6 +210,8 @@ def _raw_light(source: Source, trace: Trace) -> Curve:
     """A signal in its file's own unit, after its blank, baseline and correction."""
     _check_is_light(source, trace)
     unit = _unit_of_light(source, trace)
+    if trace.quantity is None and "ceiling" not in source.table:  # only now is it known to be light
+        trace = dataclasses.replace(trace, clipped=trace.clipped | flat_top(trace.y))
     curve = with_sigma(source, trace, needed_points(source, source.curve(trace)), unit)
     if unit.log_base:
         curve = unit.applied(curve)
@@ -226,6 +229,11 @@ def _raw_light(source: Source, trace: Trace) -> Curve:
                 f"it is in {blank.unit or 'energy'}, but the sample in {curve.unit or 'photons'}."
             )
             raise InputError(Problem("", what, "Export both in the same way.", "unit"))
+        factor, problems = blank_factor(curve, blank)
+        source.doubts.extend(problems)
+        if factor != 1:
+            source.note(f"its `blank` is multiplied by {factor:.4g}, for the integration times.")
+            blank = blank.times(factor)
         if source.axis != "wavelength":
             return blank
         theirs = _jacobian(_density_unit(other, column), blank.x)

@@ -75,6 +75,7 @@ class Source:
             file=self.file,
             excitation=trace.excitation,
             is_eem=self.recording.is_eem,
+            trace=trace,
         )
 
     @contextlib.contextmanager

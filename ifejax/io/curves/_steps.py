@@ -1,9 +1,10 @@
-"""The steps that a table asks for: `sigma`, `blank`, `baseline`, `correction`, `range`, `bin`.
+"""The steps that a table asks for: `sigma`, `blank`, `baseline`, `correction` and the like.
 
 A blank and a baseline are offsets of the raw signal, so they come off before any factor.
 """
 
 import dataclasses
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,14 +13,22 @@ import numpy as np
 from ifejax.errors import InputError, Problem
 from ifejax.io.curves._curve import AXIS_UNITS, Curve
 from ifejax.io.curves._source import Source, under_key
-from ifejax.io.curves._tables import CURVE_KEYS
+from ifejax.io.curves._tables import CURVE_KEYS, is_plain_number
 from ifejax.io.curves._value_units import ValueUnit, stated_unit
-from ifejax.io.instruments import READ_OPTIONS, Floats, Mask, Trace
+from ifejax.io.instruments import HC_EV_NM, READ_OPTIONS, Floats, Mask, Trace
 from ifejax.io.units import interval, number
-from ifejax.parts import POSITIVE
+from ifejax.parts import POSITIVE, Domain
 
 # Two files state the same excitation if they differ by less than a monochromator's accuracy.
 _SAME_EXCITATION = 0.5  # nm
+_TRANSMITTANCE = Domain(1e-12, 1.0)
+# Headings of a `correction` that must multiply, and then of those that must divide.
+_FACTORS = re.compile(r"corr|factor|multipl|inverse|reciprocal|\b1 ?/")
+_DIVISORS = {
+    "filter": (r"transmi|throughput|\(absorbance\)", "a filter's transmittance or density"),
+    "responsivity": (r"[av]/m?w\b", "a detector's responsivity"),
+    "efficiency": (r"efficienc|\b(?:e?qe|pde)\b|respons|sensitivit", "a detector's efficiency"),
+}
 
 
 def excitations_differ(first: float | None, second: float | None) -> bool:
@@ -191,21 +200,74 @@ def _without_baseline(source: Source, curve: Curve, offset: Callable[[Any], floa
 
 
 def corrected(source: Source, trace: Trace, curve: Curve) -> Curve:
-    """The curve times its `correction`."""
-    if "correction" not in source.table:
-        return curve
-    with under_key("correction"):
-        other = source.other(source.table["correction"], CURVE_KEYS)
+    """The curve times its `correction`, and divided by its `filter` and its `sensitivity`."""
+    for key, domain in (("sensitivity", POSITIVE), ("filter", _TRANSMITTANCE)):
+        if key == "filter" and not is_plain_number(source.table.get(key, 1)):
+            curve = _times_curve(source, trace, curve, key)
+        elif key in source.table:
+            with under_key(key):
+                curve = curve.times(1 / number(source.table[key], "", domain)).after(key)
+    if "correction" in source.table:
+        curve = _times_curve(source, trace, curve, "correction")
+    return curve
+
+
+def _times_curve(source: Source, trace: Trace, curve: Curve, key: str) -> Curve:
+    """The curve after its `correction`, or after a `filter` that is a curve."""
+    with under_key(key):
+        other = source.other(source.table[key], CURVE_KEYS)
         with other.blamed():
-            correction = _plain(other, matching_trace(other, trace))
-    factor, factor_sigma, clipped = _interpolated(correction, curve, "correction")
+            column = matching_trace(other, trace)
+            given = _plain(other, column)
+    factor, factor_sigma, clipped = _interpolated(given, curve, key)
+    step = key
+    if key == "correction" and curve.quantity == "intensity" and "value_unit" not in other.table:
+        step = _named_by_heading(other, column)
+    if step != "correction":
+        if column.quantity == "absorbance":  # a filter's optical density
+            factor = 10.0**-factor
+            factor_sigma = np.log(10) * factor * factor_sigma
+        _check_divisor(curve, factor, key, is_transmittance=key == "filter")
+        if step == "responsivity":  # A/W is the quantum efficiency times λ / hc
+            factor = factor * HC_EV_NM / curve.x
+            factor_sigma = factor_sigma * HC_EV_NM / curve.x
+        factor_sigma = factor_sigma / factor**2
+        factor = 1 / factor
     result = curve.times(factor)
     sigma_table = source.table.get("sigma")
-    if isinstance(sigma_table, Mapping) and "correction" in sigma_table:
+    if isinstance(sigma_table, Mapping) and key in sigma_table:
         result = dataclasses.replace(result, sigma=curve.sigma)  # σ has had its own
     if result.sigma is not None:
         result = dataclasses.replace(result, sigma=np.hypot(result.sigma, curve.y * factor_sigma))
-    return dataclasses.replace(result, clipped=curve.clipped | clipped).after("correction")
+    result = dataclasses.replace(result, clipped=curve.clipped | clipped)
+    return result.after("filter" if step == "filter" else "correction")
+
+
+def _named_by_heading(source: Source, column: Trace) -> str:
+    """What a `correction` of light holds: "correction", or a key of `_DIVISORS`."""
+    heading = f"{column.name} ({column.y_unit}) ({column.quantity})".replace("_", " ").lower()
+    if _FACTORS.search(heading):
+        return "correction"
+    for kind, (pattern, words) in _DIVISORS.items():
+        if re.search(pattern, heading):
+            source.doubt(
+                f'its heading "{column.name[:60]}" names {words}, so the signal is divided by it.',
+                'If it holds factors by which to multiply, set its `value_unit` to "1".',
+                "rescaled",
+            )
+            return kind
+    return "correction"
+
+
+def _check_divisor(curve: Curve, values: Floats, key: str, *, is_transmittance: bool) -> None:
+    if not values.min() > 0:
+        at = curve.x[values.argmin()]
+        what = f"its `{key}` lets no light through at {at:g} {AXIS_UNITS[curve.axis]}."
+        raise InputError(Problem("", what, "Crop it with `range`.", "value"))
+    if is_transmittance and values.max() > 1.5:
+        what = f"its `filter` has a transmittance of {values.max():.3g}."
+        mend = 'If that is in per cent, set the filter\'s `value_unit` to "%".'
+        raise InputError(Problem("", what, mend, "unit"))
 
 
 def _interpolated(other: Curve, curve: Curve, key: str) -> tuple[Floats, Floats, Mask]:

@@ -15,7 +15,7 @@ from ifejax.io.instruments import READ_OPTIONS
 Named = str | os.PathLike[str] | Mapping[str, Any]
 CurveSource = Named | tuple[ArrayLike, ArrayLike]
 
-CURVE_KEYS = (
+_COMMON_KEYS = (
     "file",
     "column",
     "range",
@@ -27,11 +27,14 @@ CURVE_KEYS = (
     "value_unit",
     *READ_OPTIONS,
 )
-SHARE_KEYS = (*CURVE_KEYS, "outside")
+CURVE_KEYS = (*_COMMON_KEYS, "filter", "sensitivity")
+SHARE_KEYS = (*_COMMON_KEYS, "outside")
 DATA_KEYS = (*CURVE_KEYS, "quantity")
 ABSORPTION_KEYS = (*SHARE_KEYS, "quantity", "path", "concentration")
 # For `Problem.worded`, where a curve's keys follow its file's name.
-KEY_SPELLINGS = {key: f'"FILE,{key}=..."' for key in ABSORPTION_KEYS if key != "file"}
+KEY_SPELLINGS = {
+    key: f'"FILE,{key}=..."' for key in (*CURVE_KEYS, *ABSORPTION_KEYS) if key != "file"
+}
 
 _KEY = re.compile(r",\s*([a-z_]+)\s*=")
 
@@ -43,7 +46,7 @@ def curve_table(named: Named) -> dict[str, Any]:
         named: a path, which keys may follow after commas, or a mapping with a `file`.
 
     Returns:
-        A new dict with `file` as a string. Its `blank` and `correction` are such tables too.
+        A new dict with `file` as a string. The curves that it names are such tables too.
 
     Raises:
         InputError: if it names no file.
@@ -61,10 +64,15 @@ def curve_table(named: Named) -> dict[str, Any]:
         check_keys(table, ABSORPTION_KEYS)
         raise InputError(Problem("", "a curve needs a file.", 'Write { file = "name.csv" }.'))
     table["file"] = os.fspath(table["file"])
-    for key in ("blank", "correction"):
-        if key in table:
+    for key in ("blank", "correction", "filter"):
+        if key in table and not (key == "filter" and is_plain_number(table[key])):
             table[key] = curve_table(table[key])
     return table
+
+
+def is_plain_number(value: Any) -> bool:
+    """Whether a key's value is a number such as 0.01 or "1 %", and so names no file."""
+    return isinstance(value, int | float) or bool(re.fullmatch(r"[0-9.]+ ?%", str(value)))
 
 
 def _parsed(text: str) -> dict[str, Any]:

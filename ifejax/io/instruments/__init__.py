@@ -4,10 +4,11 @@
 `ifejax.io.curves` then turns a trace into a physical curve.
 """
 
-from ifejax.io.instruments._clipping import clipped_points
+from ifejax.io.instruments._acquisition import Settings
+from ifejax.io.instruments._clipping import clipped_points, flat_top
 from ifejax.io.instruments._finish import BARE_NM
 from ifejax.io.instruments._labels import HC_EV_NM, RECIPROCAL, axis_label
-from ifejax.io.instruments._model import Floats, Mask
+from ifejax.io.instruments._numbers import Floats, Mask
 from ifejax.io.instruments._options import READ_OPTIONS
 from ifejax.io.instruments._reader import read
 from ifejax.io.instruments._recording import Recording, Trace
@@ -22,10 +23,12 @@ __all__ = [
     "Floats",
     "Mask",
     "Recording",
+    "Settings",
     "Trace",
     "UnitText",
     "axis_label",
     "clipped_points",
+    "flat_top",
     "parse_unit",
     "read",
     "value_label",

@@ -11,8 +11,8 @@ from ifejax.io.instruments._grid import Grid
 from ifejax.io.instruments._header import Header
 from ifejax.io.instruments._labels import DISTANCES, AxisLabel, axis_label
 from ifejax.io.instruments._limits import MEND_LINE, refusal
-from ifejax.io.instruments._model import INTENSITY, Floats, Series
-from ifejax.io.instruments._numbers import is_even, is_missing, is_monotonic
+from ifejax.io.instruments._model import INTENSITY, Series
+from ifejax.io.instruments._numbers import Floats, is_even, is_missing, is_monotonic
 from ifejax.io.instruments._options import Options
 
 _PADDING = ("", "--")

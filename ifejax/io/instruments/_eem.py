@@ -10,8 +10,8 @@ from ifejax.io.instruments._columns import column_series
 from ifejax.io.instruments._grid import Grid
 from ifejax.io.instruments._labels import AxisLabel, plain
 from ifejax.io.instruments._limits import MAX_TRACES, enforce, refusal
-from ifejax.io.instruments._model import Contents, Floats, Series
-from ifejax.io.instruments._numbers import LIGHT, is_missing, is_wavelength, wavelengths_in
+from ifejax.io.instruments._model import Contents, Series
+from ifejax.io.instruments._numbers import LIGHT, Floats, is_missing, is_wavelength, wavelengths_in
 from ifejax.io.instruments._options import Options
 
 _NM = AxisLabel(kind="wavelength", unit="nm")

@@ -1,16 +1,19 @@
 """From a series to a trace: the axis in our units and ascending, and clipped points marked."""
 
+import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ifejax.errors import InputError, Problem
+from ifejax.io.instruments._acquisition import Settings
 from ifejax.io.instruments._clipping import clipped_points
-from ifejax.io.instruments._labels import DISTANCES, LENGTHS, RECIPROCAL, TIMES
+from ifejax.io.instruments._labels import DISTANCES, LENGTHS, RECIPROCAL, TIMES, plain
 from ifejax.io.instruments._limits import MAX_TRACES, enforce, refusal
-from ifejax.io.instruments._model import Contents, Floats, Mask, Series
-from ifejax.io.instruments._numbers import number_text
+from ifejax.io.instruments._model import Contents, Series
+from ifejax.io.instruments._numbers import LIGHT, Floats, Mask, number_text
 from ifejax.io.instruments._options import Options
 from ifejax.io.instruments._recording import Recording, Trace
 
@@ -25,6 +28,7 @@ _UNITS_OF_KIND = {
     "channel": ("channel",),
     "pixel": ("channel",),
 }
+_RATE = re.compile(r"\b[km]?(?:c\.?p\.?s|hz)\b|[a-z] ?/ ?[mu]?s\b|\b(?:count|photon) ?rate\b")
 
 
 def finish(path: Path, contents: Contents, options: Options) -> Recording:
@@ -122,12 +126,29 @@ def _trace(series: Series, options: Options) -> Trace:
         scan=values.scan or series.label.scan,
         emission=series.emission,
         overflowed=masks[1] if overflowed.any() else None,
+        settings=_with_heading(series),
     )
+
+
+def _with_heading(series: Series) -> Settings:
+    """The header's settings, and what the column's own heading says of its signal."""
+    values = series.values
+    settings = series.settings
+    # A sample may be named after a laser's "10 MHz", so only a rate's name counts in a trace's.
+    name = re.sub(r"[km]?hz", "", plain(series.name))
+    words = plain(f"{values.unit or ''} {values.remark or ''} {name}")
+    if values.counts_energy or _RATE.search(words):
+        settings = replace(settings, is_rate=True)
+    if values.remark == "normalized":
+        settings = replace(settings, is_normalized=True)
+    return settings
 
 
 def _axis_unit(series: Series, options: Options) -> str | None:
     """The axis's unit in the file, from its heading or from the options."""
     label = series.label
+    if label.may_be_setting and options.unit in (*LENGTHS, *RECIPROCAL):
+        return options.unit
     if label.unit and options.unit and label.unit != options.unit:
         what = f"its axis is in {label.unit}, but `unit` says {options.unit}."
         raise refusal(what, "Leave it out.")
@@ -150,7 +171,7 @@ def _axis_unit(series: Series, options: Options) -> str | None:
     if unit is None and options.bin_width is not None:
         unit = "channel"
     fits = unit is None or unit in _UNITS_OF_KIND.get(label.kind or "", (unit,))
-    if not fits and not (label.may_be_setting and options.unit):
+    if not fits:
         what = f'its axis "{label.text[:60]}" is a {label.kind}, which cannot be in {unit}.'
         raise refusal(what, "Check `unit`." if options.unit else "Mend that heading.")
     return unit
@@ -170,6 +191,11 @@ def _converted_axis(
     if unit is None:
         return x, "unknown"
     if unit in TIMES:
+        if series.label.may_be_setting and unit == "s" and LIGHT[0] <= x.min() < x.max() < LIGHT[1]:
+            doubts.append(
+                f'its axis is taken to be "{series.label.text[:40]}". If that row only gives each'
+                ' scan\'s time, set `unit` to "nm"'
+            )
         return _scaled(x, TIMES[unit] + 9), "time"
     if kind == "distance" or (kind != "wavelength" and unit in DISTANCES):
         return _scaled(x, LENGTHS[unit] + 2), "distance"

@@ -9,8 +9,9 @@ from ifejax.errors import InputError, Problem
 from ifejax.io.instruments._find_tables import Table
 from ifejax.io.instruments._header import Header, read_header
 from ifejax.io.instruments._limits import MAX_TRACES, MEND_LINE, enforce, refusal
-from ifejax.io.instruments._model import Floats, Mask
 from ifejax.io.instruments._numbers import (
+    Floats,
+    Mask,
     is_even,
     is_number,
     is_overflow,

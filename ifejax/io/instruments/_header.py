@@ -55,6 +55,8 @@ class Header:
     def axis(self, column: int) -> AxisLabel:
         """The column's heading as an axis, with its unit from a row below if need be."""
         label = axis_label(self.names[column])
+        if column == 0 and label.kind == "time" and all(map(is_number, self.names[1:])):
+            label = replace(label, may_be_setting=True)
         if label.unit or label.foreign:
             return label
         below = [row[column] for row in self.details if row[column]]
@@ -63,8 +65,6 @@ class Header:
             return replace(label, unit=unit)
         if self.details and self.details[0][column] and label.kind not in (None, "x", "channel"):
             return replace(label, foreign=self.details[0][column])
-        if column == 0 and label.kind == "time" and all(map(is_number, self.names[1:])):
-            return replace(label, may_be_setting=True)
         return label
 
 
@@ -148,6 +148,14 @@ def read_header(table: Table, width: int, separator: str) -> Header:
         return Header([""] * width, loose=axis_label(rows[start][0]))
 
     _check_details(table, lines[start + 1 :], rows[start + 1 :], width)
+    names = rows[start]
+    below = next((row for row in rows[start + 1 :] if len(row) == width and all(row[1:])), None)
+    if 1 < len(names) < width and below and not below[0] and sum(map(bool, names[1:])) == 1:
+        # One heading spans the columns, as "Wavelength" does, and each has its own name below it.
+        others = [row for row in rows[start + 1 :] if row is not below]
+        spanning = "" if axis_label(names[-1]).kind else names[-1]
+        details = [*others, ["", *[spanning] * (width - 1)]]
+        return Header([names[0], *below[1:]], [_padded(row, width) for row in details])
     size = max(width, len(rows[start]))
     return Header(
         _padded(rows[start], size),
@@ -193,6 +201,8 @@ def _candidate_rows(table: Table) -> tuple[list[int], Rows]:
 def _heading_row(rows: Rows, width: int) -> int | None:
     """The row that names the axis. One of bare units counts only if no row of names is above it."""
     units_row = None
+    if rows and len(rows[-1]) == 1 < width and _overrules(rows[-1][0], rows[:-1]):
+        return len(rows) - 1
     for index in reversed(range(len(rows))):
         row = rows[index]
         labels = [axis_label(cell) for cell in row[:50]]
@@ -219,6 +229,15 @@ def _heading_row(rows: Rows, width: int) -> int | None:
         elif labels[0].unit and index >= len(rows) - 2:
             units_row = index
     return units_row
+
+
+def _overrules(cell: str, above: Rows) -> bool:
+    """Whether a lone name of an axis stands under a row of settings, such as each scan's time."""
+    kind = axis_label(cell).kind
+    rows = [row for row in above if len(row) > 1 and axis_label(row[0]).kind]
+    if not rows or kind in (None, "x", axis_label(rows[-1][0]).kind):
+        return False
+    return all(is_number(value) or _is_time_stamp(value) for value in rows[-1][1:])
 
 
 def _is_bare_unit(cell: str) -> bool:

@@ -1,16 +1,19 @@
 """Binary TCSPC files: Becker & Hickl .sdt, and PicoQuant .ptu, .phu and .phd."""
 
+import datetime
 import struct
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ifejax.io.instruments._acquisition import Settings, period_of
 from ifejax.io.instruments._labels import AxisLabel
 from ifejax.io.instruments._limits import (
     EXPORT_AGAIN,
     MAX_CELLS,
     MAX_TRACES,
+    MAX_UNPACKED_BYTES,
     enforce,
     library_errors,
     refusal,
@@ -22,8 +25,13 @@ _PHD_COUNTS_AT = 328
 _PHD_FILE_HEADER = 536
 _PHD_BOARD_HEADER = 156
 _PHD_CURVE_HEADER = 172
-# A curve's resolution, number of channels, total counts, and the offset of its data.
-_PHD_CURVE = struct.Struct("<92x f i 24x q 4x i")
+# A curve's Unix time, resolution, number of channels, duration in ms, pulse rate, total counts,
+# and the offset of its data.
+_PHD_CURVE = struct.Struct("<4x I 84x f i 4x i 4x i 8x q 4x i")
+_SDT_FIRST_BLOCK_AT = 14  # its offset, and then the number of blocks
+_SDT_BLOCK = struct.Struct("<2x I I H 6x I")  # offsets of its data and the next, type and length
+_SDT_LZ4 = 0x4000  # a bit of a block's type
+_SDT_NUMBER_TYPES = (0x000, 0x100, 0x200)  # 16 and 32 bit counts, and doubles
 _COPY_AGAIN = "Copy or export it again."
 
 
@@ -33,12 +41,22 @@ def is_sdt(data: bytes) -> bool:
     return has_valid_mark and b"*IDENTIFICATION" in data[32:128] and b"\0" in data[:32]
 
 
-def _histogram(name: str, counts: Any, bin_width: float) -> Series:
+def _histogram(name: str, counts: Any, bin_width: float, settings: Settings) -> Series:
     y = np.asarray(counts, dtype=np.float64)
     if y.size < 2 or not 0 < bin_width < np.inf:
         raise refusal(f"its {name} has {y.size} channels of {bin_width:g} ns.", EXPORT_AGAIN)
     x = np.arange(y.size, dtype=np.float64)
-    return Series(name, x, y, AxisLabel(kind="channel"), values=INTENSITY, bin_width=bin_width)
+    label = AxisLabel(kind="channel")
+    return Series(name, x, y, label, values=INTENSITY, bin_width=bin_width, settings=settings)
+
+
+def _counting(counts: Any, seconds: Any, pulse_rate: Any, date: Any) -> Settings:
+    """The settings of a histogram that took so many seconds. Files write 0 for what is unknown."""
+    return Settings(
+        period=period_of(pulse_rate),
+        count_rate=float(np.sum(counts, dtype=float) / seconds) if seconds > 0 else None,
+        date=str(date)[:19] if date else None,
+    )
 
 
 def _contents(series: list[Series], *notes: str) -> Contents:
@@ -52,10 +70,31 @@ def _rounded_ns(seconds: float) -> float:
     return float(f"{seconds * 1e9:.7g}")
 
 
-def parse_sdt(path: Path) -> Contents:
+def _check_sdt_blocks(data: bytes) -> None:
+    """Refuse the blocks that sdtfile would misread, or would fill the memory for."""
+    with library_errors("Becker & Hickl file"):
+        offset, count = struct.unpack_from("<ih", data, _SDT_FIRST_BLOCK_AT)
+        total = 0
+        for number in range(1, count + 1):
+            start, offset, kind, length = _SDT_BLOCK.unpack_from(data, offset)
+            # sdtfile gives even a block with no numbers the axis that the header claims.
+            if length < 8 or start + 8 > len(data):
+                raise refusal(f"its block {number} is empty.", _COPY_AGAIN)
+            if kind & _SDT_LZ4:  # older versions of sdtfile take the compressed bytes for counts
+                what = f"its block {number} is compressed with LZ4."
+                raise refusal(what, "Save it without compression, or export the decay as text.")
+            if kind & 0xF00 not in _SDT_NUMBER_TYPES:
+                what = f"its block {number} holds numbers of an unknown type."
+                raise refusal(what, "Export the decay as text.")
+            total += length
+            enforce(total, MAX_UNPACKED_BYTES, "unpacked bytes")
+
+
+def parse_sdt(path: Path, data: bytes) -> Contents:
     """A series for each decay of each block."""
     import sdtfile
 
+    _check_sdt_blocks(data)
     series: list[Series] = []
     notes = []
     with library_errors("Becker & Hickl file"), sdtfile.SdtFile(path) as file:
@@ -73,10 +112,20 @@ def parse_sdt(path: Path) -> Contents:
             curves = block.reshape(-1, block.shape[-1])
             enforce(len(series) + len(curves), MAX_TRACES, "traces")
             width = float(times[-1]) * 1e9 / (len(times) - 1)
+            measured = file.measure_info[header.meas_desc_block_no]
             for index, curve in enumerate(curves, 1):
                 name = f"block {number}" + (f" curve {index}" if len(curves) > 1 else "")
-                series.append(_histogram(name, curve, width))
+                series.append(_histogram(name, curve, width, _sdt_settings(curve, measured)))
     return _contents(series, *notes)
+
+
+def _sdt_settings(counts: Any, measured: Any) -> Settings:
+    """Only newer files have the block that is written when a measurement stops."""
+    date = measured.date.decode("latin-1")
+    if "StopInfo" not in measured.dtype.names:
+        return _counting(counts, 0, 0, date)
+    stop = measured.StopInfo
+    return _counting(counts, stop["stop_time"], stop["max_sync_rate"], date)
 
 
 def parse_ptu(path: Path) -> Contents:
@@ -98,10 +147,11 @@ def parse_ptu(path: Path) -> Contents:
         bins = min(int(period + 1e-3), file.number_bins_max)
         counts = file.decode_histogram(records=records, dtime=bins)
         width = _rounded_ns(file.tcspc_resolution)
-        series = [
-            _histogram(f"channel {channel + 1}", counts[channel], width)
-            for channel in file.active_channels
-        ]
+        series = []
+        for channel in file.active_channels:
+            own = counts[channel]
+            settings = _counting(own, file.acquisition_time, file.frequency, file.datetime)
+            series.append(_histogram(f"channel {channel + 1}", own, width, settings))
         notes = [f"the laser's period is {file.global_resolution * 1e9:.6g} ns"]
         if file.is_image:
             notes.append("the photons of all the image's pixels are counted together")
@@ -124,7 +174,12 @@ def parse_phu(path: Path) -> Contents:
         for number, (counts, size, seconds) in enumerate(curves, 1):
             if len(counts) != size:
                 raise refusal(f"it ends inside curve {number}.", _COPY_AGAIN)
-            series.append(_histogram(f"curve {number}", counts, _rounded_ns(seconds)))
+            duration, pulse_rate, date = (
+                [*file.tags.get(f"HistResDscr_{tag}", ()), *[0] * number][number - 1]
+                for tag in ("MDescStopAfter", "SyncRate", "TimeOfRecording")
+            )
+            settings = _counting(counts, duration / 1000, pulse_rate, date)
+            series.append(_histogram(f"curve {number}", counts, _rounded_ns(seconds), settings))
     return _contents(series)
 
 
@@ -140,12 +195,16 @@ def parse_phd(data: bytes) -> Contents:
         points = 0
         for index in range(curves):
             start = _PHD_FILE_HEADER + boards * _PHD_BOARD_HEADER + index * _PHD_CURVE_HEADER
-            resolution, channels, total, offset = _PHD_CURVE.unpack_from(data, start)
+            fields = _PHD_CURVE.unpack_from(data, start)
+            unix_time, resolution, channels, duration, pulse_rate, total, offset = fields
             counts = np.frombuffer(data, "<u4", channels, offset)
             points += counts.size
             enforce(points, MAX_CELLS, "channels")
+            date = unix_time and datetime.datetime.fromtimestamp(unix_time, datetime.UTC)
+            settings = _counting(counts, duration / 1000, pulse_rate, date)
             # The resolution is a float32 of a round number, such as 0.004 ns.
-            series.append(_histogram(f"curve {index + 1}", counts, float(f"{resolution:.6g}")))
+            width = float(f"{resolution:.6g}")
+            series.append(_histogram(f"curve {index + 1}", counts, width, settings))
             found = int(counts.sum(dtype=np.int64))
             if found != total:
                 doubt = f"the header announces {total} counts, but there are {found}"

@@ -8,12 +8,13 @@ import numpy as np
 from ifejax.errors import InputError
 from ifejax.io.instruments._labels import axis_label
 from ifejax.io.instruments._limits import EXPORT_AGAIN, MAX_CELLS, MAX_LINES, enforce, refusal
-from ifejax.io.instruments._model import Contents, Floats, Series
-from ifejax.io.instruments._numbers import loose_number
-from ifejax.io.instruments._settings import mark_scan, scan_named
+from ifejax.io.instruments._model import Contents, Series
+from ifejax.io.instruments._numbers import Floats, loose_number
+from ifejax.io.instruments._settings import mark_scan, read_settings, scan_named
 from ifejax.io.instruments._value_labels import value_label
 
 _DATA = ("XYDATA", "XYPOINTS", "PEAKTABLE")
+_LONGEST_HEADER = 100_000  # characters, in which the instrument's settings are looked for
 _NUMERIC_FIELDS = ("FIRSTX", "LASTX", "DELTAX", "FIRSTY", "MINY", "MAXY", "XFACTOR", "YFACTOR")
 # An exponent needs its sign here, since E and e are also compressed digits.
 _TOKEN = re.compile(
@@ -85,6 +86,8 @@ def _blocks(lines: list[str]) -> list[tuple[Fields, Lines]]:
         elif key in _DATA:
             fields["FORM"] = value.replace(" ", "")
         fields[key] = value
+        if len(fields.setdefault("LABELS", "")) < _LONGEST_HEADER:
+            fields["LABELS"] += f"{line}\n"
     return blocks
 
 
@@ -141,6 +144,7 @@ def _series(fields: Fields, data: Lines) -> Series:
     y_heading = fields.get("YUNITS", "")
     values = value_label(y_heading, symbols=True)
     series = Series(fields.get("TITLE") or y_heading, x, y, label, values=values)
+    read_settings([series], fields["LABELS"].splitlines())
     scan = scan_named(fields.get("DATATYPE", ""))
     if scan:
         mark_scan(series, scan, None)

@@ -1,6 +1,7 @@
 """How a file is refused, and the sizes past which that happens before it is parsed."""
 
 import contextlib
+import logging
 from collections.abc import Iterator
 
 from ifejax.errors import InputError, Problem
@@ -31,10 +32,20 @@ def enforce(count: int, limit: int, what: str) -> None:
 
 @contextlib.contextmanager
 def library_errors(kind: str) -> Iterator[None]:
-    """Report whatever a library raises on a damaged file, a Rust panic included, as bad input."""
+    """Report whatever a library raises on a damaged file, a Rust panic included, as bad input.
+
+    The libraries also log oddities of sound files. With no handler, Python would print those.
+    """
+    silence = logging.NullHandler()
+    logging.getLogger().addHandler(silence)
     try:
         yield
-    except (InputError, ImportError, KeyboardInterrupt, SystemExit):
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
+    except ImportError as error:
+        what = f"this {kind} needs the package {error.name or error}, which is not installed."
+        raise refusal(what, "Export it as text, or save it without compression.") from None
     except BaseException as error:
         raise refusal(f"it is not a readable {kind} ({str(error)[:100]}).", EXPORT_AGAIN) from None
+    finally:
+        logging.getLogger().removeHandler(silence)

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from ifejax.io.instruments._acquisition import Settings
 from ifejax.io.instruments._labels import AxisLabel
+from ifejax.io.instruments._numbers import Floats, Mask
 from ifejax.io.instruments._value_labels import ValueLabel
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 INTENSITY = ValueLabel(quantity="intensity")
 
@@ -34,6 +33,7 @@ class Series:
         is_signal: whether the format marks it as the result among its channels.
         is_auxiliary: whether it is a dark, reference or raw channel.
         doubts: what the reader inferred, merged or left out.
+        settings: the instrument's, as the header states them.
     """
 
     name: str
@@ -51,6 +51,7 @@ class Series:
     is_signal: bool = False
     is_auxiliary: bool = False
     doubts: list[str] = field(default_factory=list)
+    settings: Settings = field(default_factory=Settings)
 
 
 @dataclass

@@ -3,9 +3,12 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ifejax.io.instruments._limits import refusal
-from ifejax.io.instruments._model import Floats
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 _SIMPLE = r"[-+]?(?:[0-9]++(?:[.,][0-9]*+)?|[.,][0-9]++)(?:[eE][-+]?[0-9]++)?"
 _GROUPED = {

@@ -133,7 +133,7 @@ def _parse(path: Path, options: Options) -> Contents:
     if data.startswith(b"PicoHarp 300\0"):
         return _histograms.parse_phd(data)
     if _histograms.is_sdt(data):
-        return _histograms.parse_sdt(path)
+        return _histograms.parse_sdt(path, data)
     if _spc.is_spc(data):
         return _spc.parse_spc(data)
     lines = _text.decode(data, options.encoding)

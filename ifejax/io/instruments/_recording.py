@@ -3,16 +3,16 @@
 import csv
 import io
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from ifejax.errors import InputError, Problem, suggest
+from ifejax.io.instruments._acquisition import Settings
 from ifejax.io.instruments._labels import RECIPROCAL
 from ifejax.io.instruments._limits import MAX_CELLS, enforce
-from ifejax.io.instruments._model import Floats, Mask
-from ifejax.io.instruments._numbers import number_text
+from ifejax.io.instruments._numbers import Floats, Mask, number_text
 from ifejax.io.instruments._value_labels import value_label
 
 _AXIS_HEADINGS = {
@@ -59,6 +59,7 @@ class Trace:
         emission: the fixed emission wavelength of an excitation scan, in nm.
         overflowed: true where the file has a word for overflow and no number, shape (N,); None if
             it has none. Such a point is clipped, and `y` has the trace's highest value there.
+        settings: the instrument's, as far as the file states them.
     """
 
     name: str
@@ -79,6 +80,7 @@ class Trace:
     scan: str | None = None
     emission: float | None = None
     overflowed: Mask | None = None
+    settings: Settings = field(default_factory=Settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -283,6 +285,8 @@ def _heading(trace: Trace, name: str) -> str:
     density = _density(trace)
     if density and not said.density_unit:
         additions.append("per wavenumber" if density == "1/cm" else f"per {density}")
+    if trace.settings.is_normalized and said.remark != "normalized":
+        additions.append("normalized")
     if trace.scan and not said.scan:
         additions.append(f"{trace.scan} scan")
     heading = name + "".join(f" ({addition})" for addition in additions)

@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
+from ifejax.io.instruments._acquisition import stated_settings
 from ifejax.io.instruments._labels import AxisLabel, axis_label, unit_named
 from ifejax.io.instruments._limits import refusal
 from ifejax.io.instruments._model import Contents, Series
@@ -30,6 +32,7 @@ class Surroundings:
         self.rows = rows
         glue = "," if separator == "," else " "
         self.lines = [glue.join(row)[:300] for row in rows]
+        self.cell_glue = " " if separator == " " else "\t"
 
     def values(self, key: str) -> list[str]:
         """What follows the key, a regular expression, on each line that starts with it."""
@@ -100,6 +103,12 @@ def read_scan_mode(series: list[Series], text: Surroundings) -> None:
         elif len(series) == 1 and not (item.values.scan or item.label.scan):
             # Of several traces, the one excitation in a header may be only the first one's.
             item.excitation = item.excitation or excitation
+
+
+def read_settings(series: list[Series], lines: Iterable[str]) -> None:
+    """Give each series the instrument's settings from the lines, whose cells tabs divide."""
+    for item, settings in zip(series, stated_settings(lines, len(series)), strict=True):
+        item.settings = settings
 
 
 def read_units(contents: Contents, text: Surroundings) -> None:

@@ -10,6 +10,7 @@ from ifejax.io.instruments._labels import axis_label
 from ifejax.io.instruments._limits import MAX_CELLS, MAX_TRACES, enforce, library_errors, refusal
 from ifejax.io.instruments._model import Contents, Series
 from ifejax.io.instruments._numbers import number_text
+from ifejax.io.instruments._settings import read_settings
 from ifejax.io.instruments._value_labels import value_label
 
 # The format's second byte, and the places of fields in its 512-byte header (Galactic's SPC.H).
@@ -20,6 +21,7 @@ _HEADER_SIZE = 512
 _SIZES = struct.Struct("<4x I 16x I")  # points in a trace, and traces
 _AXIS_TEXT = slice(218, 248)
 _LOG_OFFSET = slice(248, 252)
+_DATE = slice(32, 36)  # 12 bits for the year, then 4, 5, 5 and 6 down to the minute
 
 # The codes for axes and values, as headings. One that is not here is refused by its name.
 _AXES = {
@@ -98,7 +100,19 @@ def parse_spc(data: bytes) -> Contents:
             values = value_label(y_heading, symbols=True)
             series.append(Series(name, np.array(x, float), y, axis_label(x_heading), values=values))
     enforce(sum(item.y.size for item in series), MAX_CELLS, "points")
+    read_settings(series, _stated_lines(data))
     return Contents(series)
+
+
+def _stated_lines(data: bytes) -> list[str]:
+    """The header's date, and the KEY=value lines in which programs log their settings."""
+    date = int.from_bytes(data[_DATE], "little")
+    lines = [f"start date={date >> 20}-{date >> 16 & 15:02}-{date >> 11 & 31:02}"] if date else []
+    log = int.from_bytes(data[_LOG_OFFSET], "little")
+    if log >= _HEADER_SIZE:
+        text = log + int.from_bytes(data[log + 8 : log + 12], "little")
+        lines += data[text:].partition(b"\0")[0].decode("latin-1").splitlines()
+    return lines
 
 
 def _without_log(data: bytes) -> bytes:

@@ -55,6 +55,10 @@ _LOGARITHM = re.compile(
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
 _OUTER_FACTOR = re.compile(rf"(?:^| ?[x×] ?)({POWER_OF_TEN})(?: ?[x×] ?| |$)")
 _DENSITIES = {"nm": "nm", "um": "nm", "eV": "eV", "meV": "meV", "wavenumber": "1/cm"}
+_NORMALIZED = re.compile(
+    r"(?i)(?<!not )(?<!non-)\bnorm(?:ali[sz](?:ed|ée?|ada|iert\w*)|iert\w*|ed)?\b|[归歸]一化|規格化"
+    r"|\b([if]) ?/ ?\1 ?\(?(?:max|peak)\b|\bscaled to\b|\b(?:peak|max|area) ?= ?1(?:00)?\b"
+)
 _LONGEST = 200
 
 
@@ -134,7 +138,7 @@ def value_label(heading: str, *, symbols: bool = False) -> ValueLabel:
     quantity = _quantity_from_unit(quantity, unit, name)
     if remark is None and not has_unit:
         remark = _last_word(name, quantity)
-    if re.search(r"(?i)\bnorm(?:ali[sz]ed)?\b", text):
+    if _NORMALIZED.search(text):
         remark = "normalized"
 
     unit = replace(unit, factor=unit.factor / outer_factor, logarithm=logarithm or unit.logarithm)

@@ -1,6 +1,7 @@
 """What each maker writes around its tables: names, bin widths, and which column is the result."""
 
 import re
+from dataclasses import replace
 
 from ifejax.io.instruments._labels import TIMES, axis_label, plain, unit_named
 from ifejax.io.instruments._limits import EXPORT_AGAIN, refusal
@@ -13,6 +14,7 @@ from ifejax.io.instruments._settings import (
     mark_scan,
     read_range,
     read_scan_mode,
+    read_settings,
     read_units,
     scan_named,
 )
@@ -24,6 +26,7 @@ _CARY_ECLIPSE_CEILING = 1000.0
 def annotate(contents: Contents, text: Surroundings) -> None:
     """Add to the series what the text around them says."""
     read_range(contents, text)
+    read_settings(contents.series, map(text.cell_glue.join, text.rows))
     if text.cells("labels") and text.cells("xaxis"):
         _edinburgh(contents, text)
     else:
@@ -31,7 +34,7 @@ def annotate(contents: Contents, text: Surroundings) -> None:
     has_own_logs = _cary(contents, text)
     if not has_own_logs and not contents.is_eem:
         read_scan_mode(contents.series, text)
-    for vendor in (_perkin_elmer, _hitachi, _bin_widths, _pti):
+    for vendor in (_perkin_elmer, _hitachi, _bin_widths, _pti, _horiba, _thorlabs):
         vendor(contents, text)
     _mark_result(contents)
 
@@ -89,6 +92,16 @@ def _perkin_elmer(contents: Contents, text: Surroundings) -> None:
         y = "" if loose_number(block[1][0]) is not None else block[1][0]
         for series in contents.series:
             describe(series, block[0][0], y)
+    # A fluorometer's header has no names. The model is followed by the fixed wavelength and slits.
+    header = "\n".join(text.lines[:60])
+    match = re.search(rf"^LS[- ]?[0-9]+B?\n({NUMBER})\n({NUMBER})\n({NUMBER})$", header, re.M)
+    date = re.search(r"^[0-9]{2}/[0-9]{2}/[0-9]{2}$", header, re.M)
+    if match and date and header.startswith("PE FL"):
+        fixed = loose_number(match[1]) or 0
+        for series in contents.series:
+            series.settings = replace(series.settings, slit=f"{match[2]}; {match[3]}", date=date[0])
+            if 0 < fixed < series.x.mean():  # in an excitation scan it is the emission's
+                series.excitation = fixed
 
 
 def _hitachi(contents: Contents, text: Surroundings) -> None:
@@ -122,7 +135,10 @@ def _pti(contents: Contents, text: Surroundings) -> None:
         return
     fixed = r"([0-9]+(?:\.[0-9]+)?)"
     span = r"[0-9.]+-[0-9.]+"
+    date = text.value(r"Acquisition [0-9]+") or None
     for series in contents.series:
+        is_corrected = "[COR]" in series.name
+        series.settings = replace(series.settings, date=date, is_corrected=is_corrected)
         emission_scan = re.search(rf"\b{fixed}:{span}", series.name)
         other_scan = re.search(rf"\b{span}:{fixed}(-?)", series.name)
         if emission_scan or other_scan:
@@ -138,6 +154,24 @@ def _pti(contents: Contents, text: Surroundings) -> None:
             if series.name.startswith(("ExCorr", "RCQC")):
                 series.is_auxiliary = True
                 describe(series, "nm")
+
+
+def _horiba(contents: Contents, text: Surroundings) -> None:
+    """S1 is the signal and R1 the lamp's monitor. A "c" marks each as spectrally corrected."""
+    for series in contents.series:
+        match = re.fullmatch(r"S[12](c?)(/R1c?)?(?:\(.*\))?", series.name.replace(" ", ""))
+        if match and (match[2] or "cps" in (series.values.unit or "")):
+            series.settings = replace(
+                series.settings, is_corrected=bool(match[1]), is_referenced=bool(match[2])
+            )
+
+
+def _thorlabs(contents: Contents, text: Surroundings) -> None:
+    """The integration time has no unit in the header, and is in ms."""
+    milliseconds = loose_number(text.value("IntegrationTime"))
+    if milliseconds and "[SpectrumHeader]" in text.lines:
+        for series in contents.series:
+            series.settings = replace(series.settings, integration_time=milliseconds / 1000)
 
 
 def _mark_result(contents: Contents) -> None:

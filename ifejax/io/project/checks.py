@@ -11,7 +11,7 @@ from ifejax.experiment.project import Project
 from ifejax.experiment.settings import CurveUncertainty, Uncertainty
 from ifejax.io.curves import NoiseFloor
 from ifejax.io.project.curves import Sampled
-from ifejax.medium.tail_checks import floor_effect, pair_mismatch
+from ifejax.medium.tail_checks import floor_effect, pair_mismatch, unusual_liquid
 from ifejax.medium.tails import ROOM_TEMPERATURE
 from ifejax.parts import given, updated
 
@@ -89,6 +89,9 @@ def absorption_warnings(
     """The `tail_warnings` of each emitter. The arguments are those of `coverage_problems`."""
     medium = project.medium
     temperature = ROOM_TEMPERATURE if medium.temperature is None else float(medium.temperature)
+    index = float(np.median(medium.refractive_index))
+    for problem in unusual_liquid(temperature=temperature, refractive_index=index):
+        yield problem.under("medium")
     for name in medium.emitters:
         key = f"components.{name}.absorption"
         component = medium.components[name]
@@ -109,7 +112,7 @@ def absorption_warnings(
         ):
             # The start of a free curve need not be intrinsic, nor agree with anything.
             is_start = key in freed or f"components.{name}.emission" in freed
-            if not (is_start and problem.code == "mismatched-pair"):
+            if not (is_start and problem.code in ("mismatched-pair", "not-one-dye")):
                 yield problem.at(key)
 
 

@@ -161,6 +161,8 @@ class Curves:
     def _sampled(self, key: str, table: Mapping[str, Any], curve: Curve, beyond: str) -> Sampled:
         """Interpolate linearly, which never overshoots. `beyond` is the default of `outside`."""
         good = ~curve.clipped
+        if curve.quantity == "intensity" and good.any():
+            good[:] = True  # a cut top is nearer the truth than a line between its neighbours
         if not good.any():
             mend = "Measure a weaker sample, or set `ceiling`."
             raise InputError(Problem("", "every point is clipped.", mend, "clipped"))

@@ -12,11 +12,12 @@ from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.observables import OBSERVABLES, Axis, Observable
 from ifejax.io.curves import (
     Curve,
+    common_scale,
+    copies,
     read_absorption,
     read_curve,
     read_decay,
     read_scans,
-    scale_problem,
 )
 from ifejax.io.project.curves import Curves
 from ifejax.io.project.fields import EntryReader, FieldReader, declared_fields
@@ -25,7 +26,9 @@ from ifejax.io.units import interval, number, text
 from ifejax.optics.detector import Detector, GaussianResponse, MeasuredResponse
 from ifejax.optics.geometries import GEOMETRIES, Geometry
 from ifejax.optics.source import Source
-from ifejax.parts import NON_NEGATIVE, POSITIVE
+from ifejax.parts import NON_NEGATIVE, POSITIVE, as_array, updated
+
+_MOST_PHOTONS_PER_PULSE = 0.02  # a lifetime is then short by a quarter of that, 0.5 %
 
 
 def known_axes() -> dict[str, Axis]:
@@ -38,13 +41,13 @@ class MeasurementTables:
     """Reads measurements with their data, and detectors.
 
     Attributes:
-        shared_data: the data that share a scale, by their detector's name and their observable.
+        traces: the light that each measurement recorded, by its key.
     """
 
     fields: FieldReader
     curves: Curves
     molar_masses: Mapping[str, float]
-    shared_data: dict[tuple[str, str], list[Curve]] = dataclasses.field(default_factory=dict)
+    traces: dict[str, list[Curve]] = dataclasses.field(default_factory=dict)
 
     def detector(self, key: str, value: Any) -> Detector:
         """The detector, or a plain one after noting why it cannot be built."""
@@ -71,8 +74,8 @@ class MeasurementTables:
                 else:
                     traces = self._traces(f"{key}.data", table, kind, arguments.get("source"))
                     arguments |= _stacked(f"{key}.data", traces, kind.axis, arguments)
-            if kind.is_light and isinstance(arguments.get("detector"), str):
-                self.shared_data.setdefault((arguments["detector"], kind.name), []).extend(traces)
+            if kind.is_light and traces:
+                self.traces[key] = traces
         if not problems.under(f"{key}.data"):
             with problems.at(f"{key}.noise"):
                 arguments["noise"] = self._noise(f"{key}.noise", table, traces, arguments)
@@ -85,16 +88,34 @@ class MeasurementTables:
         with collected_warnings() as doubts:
             required = ("observable", "geometry")
             measurement = self.fields.build(key, Measurement, arguments, required)
+        if kind is not None and kind.is_time_resolved and traces:
+            doubts += _counting_doubts(traces[0], arguments.get("source"))
         for doubt in doubts:
             warn(doubt.under(key))
         return measurement
 
-    def scale_warnings(self) -> Iterator[Problem]:
-        """The shared detectors whose data were not exported on one scale."""
-        for (name, _), traces in self.shared_data.items():
-            problem = scale_problem(traces) if traces else None
-            if problem is not None:
-                yield problem.under(f"detectors.{name}", ": ")
+    def on_common_scales(self, measurements: Mapping[str, Measurement]) -> dict[str, Measurement]:
+        """The measurements, with the exposures that their files state where they share a detector.
+
+        It warns of the settings that keep them off one scale.
+        """
+        scaled = dict(measurements)
+        groups: dict[tuple[str, str], dict[str, Curve]] = {}
+        for name, measurement in measurements.items():
+            traces = self.traces.get(f"measurements.{name}")
+            if traces and measurement.shared_detector:
+                key = (measurement.shared_detector, measurement.kind.name)
+                groups.setdefault(key, {})[name] = traces[0]
+        for (detector, _), group in groups.items():
+            own = [measurements[name].exposure for name in group]
+            given = [None if exposure is None else float(exposure) for exposure in own]
+            exposures, problems = common_scale(list(group.values()), given)
+            for name, before, exposure in zip(group, given, exposures, strict=True):
+                if exposure != (before or 1):
+                    scaled[name] = updated(scaled[name], exposure=as_array(exposure))
+            for problem in (*problems, *copies(list(group.values()))):
+                warn(problem.under(f"detectors.{detector}", ": "))
+        return scaled
 
     def _readers(self, kind: Observable | None) -> dict[str, EntryReader]:
         """How to read the keys of a measurement that are no declared field, or not only one."""
@@ -141,7 +162,7 @@ class MeasurementTables:
         if is_table and value.keys() & declared_fields(GaussianResponse).keys():
             return self.fields.part(key, GaussianResponse, value)
         curve = self.curves.read(read_decay, key, value)
-        if curve.clipped.any():
+        if curve.clipped.sum() > 1:  # a counter that stops at its first full bin loses nothing
             what = "the response is clipped, so its shape is wrong."
             raise InputError(Problem("", what, "Measure it again, or set `ceiling`."))
         return self.fields.build(key, MeasuredResponse, {"times": curve.x, "values": curve.y})
@@ -207,6 +228,23 @@ class MeasurementTables:
         if isinstance(given["sigma"], Mapping):
             raise InputError("a curve of σ needs `data` from a file. Give one number.")
         return number(given["sigma"], "", POSITIVE)
+
+
+def _counting_doubts(decay: Curve, source: Source | None) -> Iterator[Problem]:
+    """What a decay's file states of its pulses and its count rate, against the model."""
+    stated = decay.settings.period
+    period = None if source is None or source.period is None else float(source.period)
+    is_unfinished = np.median(decay.y[-10:]) - decay.y.min() > 0.01 * decay.y.max()
+    if stated and (abs(period / stated - 1) > 0.02 if period else is_unfinished):
+        what = f"the file of `data` states {stated:.5g} ns between the pulses."
+        yield Problem("source.period", what, "Give that, unless it is wrong.", "other-period")
+    load = decay.photons_per_pulse(period)
+    if load is not None and load > _MOST_PHOTONS_PER_PULSE:
+        what = (
+            f"its count rate is {100 * load:.2g} % of the pulse rate. Pile-up then shortens a"
+            f" lifetime by up to {25 * load:.2g} %, which no error here includes."
+        )
+        yield Problem("data", what, "Dim the light until that is under 1 %.", "pile-up")
 
 
 def _stacked(

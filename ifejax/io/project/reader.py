@@ -143,6 +143,7 @@ def _project(document: dict[str, Any], folder: Path, prepare: bool) -> Project:
     if medium is None or grid is None or (tables["measurements"] and not measurements):
         raise InputError(*problems.found)
 
+    measurements = measurement_tables.on_common_scales(measurements)
     draft = Project.unchecked(medium, measurements, detectors)
     _note_inconsistencies(draft, problems)
     path_tables = PathTables(draft, problems, medium_tables.molar_masses)
@@ -156,7 +157,6 @@ def _project(document: dict[str, Any], folder: Path, prepare: bool) -> Project:
     for doubt in (
         *checks.absorption_warnings(on_host(draft), fields.sampled, fit),
         *checks.series_warnings(on_host(draft), fit, uncertainties),
-        *measurement_tables.scale_warnings(),
     ):
         warn(doubt)
     if not prepare:

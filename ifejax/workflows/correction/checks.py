@@ -92,7 +92,10 @@ def _tail_doubts(
         length=_view_length(sample),
         is_thermal=is_thermal,
     ):
-        yield problem.at("absorbance")
+        # With no re-emission the absorber need not be the emitter, as in a sample of river water.
+        is_about_pair = problem.code in ("mismatched-pair", "not-one-dye")
+        if sample.quantum_yield or is_thermal or not is_about_pair:
+            yield problem.at("absorbance")
 
 
 def _wall_loss_doubts(

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from jaxtyping import ArrayLike
 
-from ifejax.errors import InputError, Problem, collected_warnings
+from ifejax.errors import InputError, Problem, collected_warnings, warn
 from ifejax.io import curves
+from ifejax.io.instruments import flat_top
 from ifejax.parts import POSITIVE
 
 FileOrArrays = curves.Named | tuple[ArrayLike, ArrayLike]
@@ -97,10 +98,17 @@ def read_scans(source: FileOrArrays, excitation: ArrayLike | None) -> Scans:
     with _blamed_on("emission"):
         if isinstance(source, tuple | list):
             x, y = _sorted_arrays(source, ranks=(1, 2))
-            clipped = np.zeros(y.shape, bool)
+            clipped = np.apply_along_axis(flat_top, -1, y)
         else:
             traces = curves.read_scans(source, None if beams is None else beams.ravel().tolist())
             x, y, clipped = _on_one_axis(traces)
+            if (
+                traces[0].settings.is_corrected is False
+                and "correction" not in traces[0].adjustments
+            ):
+                what = "it says that it is not corrected for the detector's response."
+                mend = "Give its `correction`, or the result has that response in it."
+                warn(Problem(traces[0].file, what, mend, "uncorrected"))
             stated = [trace.excitation for trace in traces]
             if beams is None and None not in stated:
                 beams = np.array(stated)

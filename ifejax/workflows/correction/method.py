@@ -11,7 +11,7 @@ from ifejax.errors import InputError, Problem, suggest, warn
 from ifejax.io.project.fields import declared_fields
 from ifejax.io.project.values import Problems
 from ifejax.io.units import number
-from ifejax.medium.tail_checks import joined_tail
+from ifejax.medium.tail_checks import joined_tail, unusual_liquid
 from ifejax.medium.tails import JOIN_LEVEL
 from ifejax.optics.geometries import Geometry
 from ifejax.parts import FRACTION, NON_NEGATIVE, POSITIVE, Domain
@@ -168,6 +168,7 @@ def _setting_problems(
         fault = None if value is None else domain.problem(value)
         if fault:
             yield Problem(name, fault)
+    yield from unusual_liquid(refractive_index=refractive_index)
     for ends in mask:
         if np.shape(ends) != (2,) or not ends[0] <= ends[1]:
             mend = "Give pairs of wavelengths, the lower first."

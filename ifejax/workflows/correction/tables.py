@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ifejax.report.files import write_csv, write_json
+from ifejax.report.manifest import FORMAT
 from ifejax.workflows.correction.plots import correction_figure
 from ifejax.workflows.correction.result import Correction
 
@@ -38,6 +39,7 @@ def write_correction(
     }
     write_csv(folder / "details.csv", list(details), details.values())
     summary = {
+        "format": FORMAT,
         "converged": result.converged,
         "excitation": result.excitation,
         "reemitted": result.reemitted,

@@ -1,6 +1,7 @@
 """A first project from the optical tables of a Geant4 (GDML) or RAT-PAC material."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from ifejax.errors import InputError, Problem
 from ifejax.experiment.observables import OBSERVABLES
 from ifejax.io.interchange import read_material
+from ifejax.io.interchange.tables import printable
 from ifejax.io.project.fields import declared_fields
 from ifejax.io.project.medium_tables import FROM_ABSORPTION
 from ifejax.medium import Medium
@@ -62,8 +64,9 @@ def start_from_material(
 
     writer = _PartWriter(draft, curves_file)
     draft.table("medium")
+    draft.assume(printable(f'the medium is the material "{imported.name}" of {file.name}.'))
     for note in imported.notes:
-        draft.assume(str(note))
+        draft.assume(printable(note))
     if imported.light_yield is not None:
         draft.assume(
             f"signals are per excitation. The material gives {imported.light_yield:g} photons per"
@@ -105,7 +108,9 @@ class _PartWriter:
             return [{"fraction": fraction, "lifetime": lifetime} for fraction, lifetime in terms]
         if np.ndim(value) == 0:
             return np.asarray(value).item()
-        table = {"file": str(self.file), "column": heading}
+        table: dict[str, Any] = {"file": str(self.file), "column": heading}
+        if heading.endswith("emission"):
+            table["ceiling"] = math.inf  # a table's flat top is meant, and is no saturation
         if unit == "1/cm":
             heading += " coefficient (1/cm)"
             table |= {"column": heading, "quantity": "coefficient"}

@@ -92,7 +92,12 @@ def _write_spectrum(draft: Draft, bench: Bench, item: Input) -> None:
     if bench.settings.mask_scatter and bench.lamp is None:
         meaning = "nm left out round the excitation and twice that"
         draft.put("mask_scatter", bench.settings.mask_scatter, meaning)
-    if "correction" not in item.table:
+    if "correction" not in item.table and item.traces[0].settings.is_corrected is False:
+        draft.assume(
+            f"{item.name} may be fitted as it is, though its file says that it is not corrected for"
+            " the detector's response. Give its data a correction."
+        )
+    elif "correction" not in item.table:
         draft.assume(
             "spectra are corrected for the detector's response, and an EEM for the lamp's too. If"
             " not, give their data a correction."
@@ -111,7 +116,7 @@ def _write_timing(draft: Draft, bench: Bench, item: Input, response: Input | Non
     key = f"measurements.{item.name}.detector"
     draft.fit(f"{key}.scale")
     draft.fit(f"{key}.background")
-    period = item.facts.get("period", bench.settings.period)
+    period = item.facts.get("period", bench.settings.period or item.traces[0].settings.period)
     if period != math.inf:
         draft.put("source.period", period, "ns between pulses; delete it for a single pulse")
     if response is not None:

@@ -6,6 +6,7 @@ so the commands state them and let the user replace them.
 
 import numpy as np
 
+from ifejax.io.project.fields import declared_fields
 from ifejax.optics.geometries import Geometry
 from ifejax.parts import slots
 
@@ -33,6 +34,40 @@ _PLACES = {
 _ABSOLUTE = {"wall_loss": 0.02}
 _DEGREES = {"beam_angle": 2.0, "view_angle": 2.0, "angle": 2.0}
 _RELATIVE = {"width": PATH_LENGTH, "thickness": PATH_LENGTH, "sphere_return": 0.1}
+
+# What the model takes for a key that is left out. None of it holds on a real bench.
+UNSTATED = {
+    "window": "the detector is taken to see the cell's whole width",
+    "window_height": "the detector is taken to see the cell's whole height",
+    "beam_width": "the beam is taken to have no width",
+    "beam_height": "the beam is taken to have no height",
+    "wall_loss": "the walls are taken to lose no light",
+    "thickness": "the slab is taken to be infinitely thick",
+}
+_USUAL_WINDOW = (0.35, 0.65)  # of the viewed wall, through a fluorometer's slit
+_USUAL_LENGTHS = {"window_height": 1.0, "beam_width": 0.3, "beam_height": 0.8, "thickness": 1.0}
+
+
+def usual_values(geometry: Geometry) -> dict[str, float | np.ndarray]:
+    """A usual bench's value for each key of `UNSTATED` that the cell has and leaves out.
+
+    A value of 0 is the default, and counts as left out. Lengths shrink with a narrow cell.
+    """
+    usual: dict[str, float | np.ndarray] = {}
+    for key, field in declared_fields(type(geometry)).items():
+        value = vars(geometry)[key]
+        if key not in UNSTATED or (value is not None and np.any(value)):
+            continue
+        fill = field.metadata["spec"].fill
+        if fill is not None and fill(geometry) is None:  # no window where all light counts
+            continue
+        if key == "window":
+            usual[key] = np.multiply(_USUAL_WINDOW, fill(geometry)[1])
+        else:
+            usual[key] = (
+                WALL_LOSS if key == "wall_loss" else _USUAL_LENGTHS[key] * cell_width(geometry)
+            )
+    return usual
 
 
 def cell_uncertainties(geometry: Geometry) -> dict[str, float]:

@@ -10,7 +10,6 @@ from ifejax.io.curves import (
     read_emission,
     read_scans,
     read_share,
-    scale_problem,
 )
 from ifejax.io.instruments import read
 
@@ -218,12 +217,10 @@ def test_only_raw_counts_are_poisson(table, heading, y, keys, code):
     assert (problem and problem.code) == code
 
 
-def test_spectra_on_one_scale(table):
-    rate = table("nm,CPS", X, Y)
-    corrected = f"{rate},correction={table('nm,factor', X, Y + 1)}"
-    assert scale_problem([read_emission(rate), read_emission(table("nm,cps", X, 2 * Y))]) is None
-    for other in (table("nm,Intensity (kcps)", X, Y), table("nm,counts", X, Y), corrected):
-        assert scale_problem([read_emission(rate), read_emission(other)]).code == "scale"
+def test_a_current_in_amperes_is_not_taken_for_zero_counts(table):
+    assert (
+        read_emission(table("nm,signal", X, 1e-12 * (Y + 1))).poisson_problem().code == "not-counts"
+    )
 
 
 def test_a_share_in_per_cent(table):

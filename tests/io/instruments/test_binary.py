@@ -1,6 +1,7 @@
 """Binary histograms and spreadsheets, written here field by field."""
 
 import io
+import logging
 import struct
 
 import numpy as np
@@ -268,3 +269,36 @@ def test_a_far_cell_is_refused_before_the_sheet_is_loaded(write):
     book.save(out)
     with pytest.raises(InputError, match="past the limit"):
         read(write(out.getvalue()))
+
+
+def test_the_pulse_period_and_the_count_rate(write):
+    data = bytearray(phd())
+    struct.pack_into("<i4xi", data, 692 + 104, 500, 20_000_000)  # ms, and Hz
+    first, second = (trace.settings for trace in read(write(bytes(data))).traces)
+    assert (first.period, first.count_rate) == (50, 2 * sum(CURVES[0]))
+    assert (second.period, second.count_rate) == (None, None)
+    assert read(write(ptu())).traces[0].settings.period == pytest.approx(1.1)
+
+
+@pytest.mark.parametrize(("flag", "words"), [(0x4000, "LZ4"), (0x300, "unknown type")])
+def test_a_block_that_the_library_would_misread(write, flag, words):
+    data = bytearray(sdt())
+    struct.pack_into("<H", data, len(data) - 30 + 10, 1 | flag)
+    with pytest.raises(InputError, match=words):
+        read(write(bytes(data)))
+
+
+@pytest.mark.parametrize(("length", "words"), [(2**31, "past the limit"), (0, "is empty")])
+def test_a_block_that_could_take_gigabytes_is_refused_before_it_is_read(write, length, words):
+    data = bytearray(sdt())
+    struct.pack_into("<I", data, len(data) - 30 + 18, length)
+    with pytest.raises(InputError, match=words):
+        read(write(bytes(data)))
+
+
+def test_a_library_s_log_is_not_printed(write, capsys, monkeypatch):
+    monkeypatch.setattr(logging.getLogger(), "handlers", [])  # as outside pytest
+    odd = struct.pack("<32siIq8s", b"UsrHeadName", 2, 0x4001FFFF, 8, b"laser")
+    read(write(ptu()[:16] + odd + ptu()[16:]))
+    read(write(spc() + bytes(96)))
+    assert not capsys.readouterr().err

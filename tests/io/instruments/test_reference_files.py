@@ -156,6 +156,14 @@ def test_export_survives_a_round_trip(export, tmp_path):
 
 def test_plain_tables_read_exactly_and_without_a_note(reference_data):
     paths = [*reference_data("cases").rglob("*.csv"), *reference_data("data").rglob("*.csv")]
+    # Sample sheets and tables of events are no curves, and the survey's files are raw exports.
+    is_curve = re.compile(r"wavelength|time|distance|x \[", re.IGNORECASE).match
+    paths = [
+        path
+        for path in paths
+        if path.name == "dyes.csv"
+        or ("solvent-survey" not in path.parts and is_curve(path.read_text()))
+    ]
     assert len(paths) > 90
     for path in paths:
         if path.name == "dyes.csv":

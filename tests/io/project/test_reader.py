@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from synthetic import CASES, GRID, band, quietly
 
 import ifejax as ife
+from ifejax.io.project.reader import load_draft
 from ifejax.io.project.schema import project_schema
 
 ROOT = Path(__file__).parents[3]
@@ -252,3 +253,48 @@ def test_the_schema_knows_the_projects(lab):
         jsonschema.validate(tomllib.loads(path.read_text(encoding="utf-8")), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(tomllib.loads(lab.project(("= 0.5", "= 1.5")).read_text()), schema)
+
+
+def series(lab, first, second):
+    """A project of two spectra on one detector, whose files have these headers."""
+    for i, header in enumerate((first, second)):
+        counts = np.random.default_rng(i).poisson((1 + 2 * i) * lab.mean)
+        lab.table(f"{i}.csv", f"{header}\nwavelength_nm,counts", GRID, counts)
+    text = lab.project().read_text()
+    table = text[text.index("[measurements.m]") : text.index("[fit]")] + 'detector = "d"\n'
+    both = [table.replace(".m]", f".m{i}]").replace("data.csv", f"{i}.csv") for i in range(2)]
+    head = text[: text.index("[measurements.m]")]
+    (lab.folder / "project.toml").write_text(f"{head}[detectors.d]\n{''.join(both)}")
+    return quietly(ife.load, lab.folder / "project.toml")
+
+
+def test_a_series_uses_its_stated_times_and_is_not_trusted_with_other_slits(lab):
+    free = ["components.dye.quantum_yield", "detectors.d.scale"]
+    result = ife.fit(series(lab, "Dwell Time: 0.1", "Dwell Time: 0.3"), free)
+    assert result.trusted
+    assert result.parameters[free[0]].value == pytest.approx(0.8, abs=0.02)
+    project = series(lab, "Dwell Time: 0.1\nGain: 1", "Dwell Time: 0.3\nGain: 2")
+    assert "not on one scale" in quietly(ife.fit, project, free).verdict
+
+
+def test_a_table_of_emission_with_a_flat_top_keeps_its_values(lab):
+    table = np.minimum(band(410, 18), 0.7)
+    lab.table("dye.csv", "wavelength_nm,mu,emission", GRID, 30 * band(370, 20), table)
+    emission = quietly(ife.load, lab.project()).medium.components["dye"].emission
+    np.testing.assert_allclose(emission / emission.max(), table / 0.7, atol=1e-12)
+
+
+def test_a_temperature_in_celsius_is_pointed_out(lab):
+    with pytest.warns(ife.IfejaxWarning, match="medium.temperature.*22 °C"):
+        ife.load(
+            lab.project(("refractive_index = 1.5", "refractive_index = 1.5\ntemperature = 22"))
+        )
+
+
+def test_a_decay_s_stated_period_and_count_rate_are_compared(lab):
+    times = np.arange(0, 12, 0.5)
+    header = "Sync rate: 80 MHz\nCount rate: 8 MHz\ntime_ns,counts"
+    lab.table("data.csv", header, times, (1e4 * np.exp(-times / 6)).round())
+    edit = ("source = { wavelength = 370 }", "source = { wavelength = 370, period = 25 }")
+    project = quietly(load_draft, lab.project(('"spectrum"', '"decay"'), edit))
+    assert {"other-period", "pile-up"} <= {problem.code for problem in project.input_warnings}

@@ -71,6 +71,22 @@ def doubts(result, words):
     return any(words in doubt for doubt in result.doubts)
 
 
+def test_a_file_that_says_that_it_is_uncorrected_draws_a_warning(tmp_path):
+    header = "Corrected spectra: OFF\nnm,intensity"
+    table = np.transpose([X, side_view(0.1, 0.1)])
+    np.savetxt(tmp_path / "em.csv", table, delimiter=",", header=header, comments="")
+    options = {"geometry": CELL, "excitation": BEAM, "path": 1, "quantum_yield": 0}
+    with pytest.warns(IfejaxWarning, match="not corrected for the detector"):
+        ifejax.correct((AXIS, absorbance(AXIS, 0.1)), tmp_path / "em.csv", **options)
+
+
+def test_with_no_yield_the_absorber_need_not_be_the_emitter():
+    humic = 0.8 * np.exp(-(AXIS - 380) / 70) + np.random.default_rng(0).normal(0, 1e-4, AXIS.size)
+    data = band(X, (520, 35, 100))
+    assert doubts(run(data, 0.1, values=humic), "Kennard-Stepanov relation by a factor of")
+    assert not doubts(run(data, 0, values=humic), "do not belong together")
+
+
 def test_with_no_yield_and_a_narrow_central_window_it_is_the_textbook_correction():
     data = band(X, (530, 14, 700), (560, 20, 200))
     result = run(data, 0, geometry=Orthogonal(1, [0.4999, 0.5001]))
@@ -289,6 +305,7 @@ def test_a_correction_that_did_not_converge_says_so(command, tmp_path, monkeypat
     monkeypatch.setattr(inversion, "MAX_STEPS", 1)
     assert main(command) == 1
     result = json.loads((tmp_path / "out/result.json").read_text())
+    assert result["format"] == 1
     assert not result["converged"]
     assert any("did not converge" in warning for warning in result["warnings"])
 

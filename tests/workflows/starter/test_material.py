@@ -46,6 +46,17 @@ def test_the_project_holds_the_material_as_it_was_read():
     assert project.get("measurements.decay.geometry.radius") == 600
 
 
+def test_the_material_that_was_taken_is_named(tmp_path, capsys):
+    water = TABLE.replace('my \\"liquid\\"', "water").replace('"SCINTILLATION",', "")
+    (tmp_path / "OPTICS.ratdb").write_text(water + TABLE + TABLE)
+    assert main(COMMAND) == 0
+    for text in (capsys.readouterr().out, (tmp_path / "project.toml").read_text()):
+        assert 'the medium is the material "my "liquid"" of OPTICS.ratdb' in text
+        assert "2 OPTICS tables have this index" in text
+    assert main([*COMMAND, "--material", "water", "--out", "water.toml"]) == 0
+    assert 'the material "water"' in capsys.readouterr().out
+
+
 def test_the_radius_is_asked_for_and_nothing_is_overwritten(tmp_path, capsys):
     assert main(COMMAND) == 0
     assert "--radius" in capsys.readouterr().out
