@@ -29,6 +29,9 @@ def quantum_yield(
     standard_yield: float | None = None,
     standard_index: float | None = None,
     blank: list[str] | None = None,
+    sample_line: list[str] | None = None,
+    blank_line: list[str] | None = None,
+    line_range: tuple[float, float] | None = None,
     cell: Cell = Cell(),  # noqa: B008
     mask: list[tuple[float, float]] | None = None,
     mask_scatter: float = 10.0,
@@ -41,7 +44,8 @@ def quantum_yield(
 
     Give either --standard with its three companions, or --blank with --sphere-return. The keys of
     a project file's curve may follow a file's name, and a spectrum also takes an exposure and a
-    concentration, as in "run.csv,blank=solvent.csv,exposure=4,concentration=3 uM".
+    concentration, as in "run.csv,blank=solvent.csv,exposure=4,concentration=3 uM". Integration
+    times that the files state are used, and their other settings are compared.
 
     Parameters
     ----------
@@ -70,7 +74,15 @@ def quantum_yield(
         The refractive index of the standard's solvent.
     blank
         The spectrum of the solvent alone in the integrating sphere. It and the sample's spectrum
-        must include the excitation line.
+        must include the excitation line, unless that has its own scans.
+    sample_line
+        The excitation line with the sample in the sphere, if it was scanned apart, as in
+        "line.csv,exposure=0.1,filter=0.01". Repeat the flag for each dilution.
+    blank_line
+        The same with the blank in the sphere.
+    line_range
+        LOW HIGH in nm, the ends of the excitation line. By default, where the blank's line meets
+        the stray light beside it.
     mask
         LOW HIGH in nm to leave out and bridge, such as a Raman line. It may be repeated.
     mask_scatter
@@ -79,7 +91,7 @@ def quantum_yield(
         thermal takes the absorption's red tail from the emission spectrum where it sinks into its
         noise. measured never does.
     temperature
-        The solutions' temperature in K.
+        The solutions' temperature in kelvin.
     uncertainty
         CAUSE=SIGMA, a standard deviation in place of a default of the error budget, such as
         standard_yield=0.01 or window=0.02. It may be repeated.
@@ -95,6 +107,8 @@ def quantum_yield(
         "standard": standard,
         "standard_absorbance": standard_absorbance,
         "blank": blank,
+        "sample_line": sample_line,
+        "blank_line": blank_line,
     }
     inputs = named_files(name for names in files.values() for name in names or ())
     folder = ResultFolder(out, "yield", inputs, writes=FILES, overwrite=overwrite)
@@ -104,6 +118,7 @@ def quantum_yield(
         "excitation": excitation,
         "standard_yield": standard_yield,
         "standard_index": standard_index,
+        "line_range": line_range,
         "mask": mask or (),
         "mask_scatter": mask_scatter,
         "absorption_tail": absorption_tail,

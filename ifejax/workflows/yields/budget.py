@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ifejax.errors import InputError, collected_warnings
+from ifejax.errors import InputError, Problem, collected_warnings
 from ifejax.inference.results import MISFIT, STATISTICAL, Estimate
 from ifejax.workflows.yields.inversion import Inversion, Inverter
 from ifejax.workflows.yields.solution import Solution
@@ -22,6 +22,7 @@ _SIGNIFICANCE = 0.003  # the same, as a probability
 _LEAST_ERROR = 1e-3  # relative: the forward model's own accuracy
 _ROUNDING = 1e-10
 _SCALE_STEP = 0.01
+_STEP_SHARES = 0.25 ** np.arange(8)
 
 
 class Shifts(NamedTuple):
@@ -82,24 +83,32 @@ def _move(
     inverter: Inverter, solution: Solution, base: Inversion, variation: Variation
 ) -> np.ndarray:
     """The change in the solution's value and in its beam's mismatch, for one deviation."""
-    steps = []
-    for sign in variation.signs:
-        changed = variation.change(solution, base, sign)
-        if changed is None:
-            continue
-        try:
-            with collected_warnings():  # of a cell that is not the user's
-                other = inverter.solve(changed, base.scale, base)
-        except InputError:  # past a limit, such as a window at the wall: the other side serves
-            continue
-        ratio = other.quantum_yield / base.quantum_yield
-        if solution.is_standard:
-            ratio = other.scale / base.scale
-        steps.append(sign * np.array([math.log(ratio), other.beam_mismatch - base.beam_mismatch]))
-    if not steps:
+    # If a whole deviation leaves the allowed range both ways, a share of it gives the slope.
+    for share in _STEP_SHARES:
+        steps = []
+        for sign in variation.signs:
+            try:
+                with collected_warnings(), np.errstate(all="ignore"):  # of inputs not the user's
+                    changed = variation.change(solution, base, sign * share)
+                    if changed is None:
+                        return np.zeros(2)
+                    other = inverter.solve(changed, base.scale, base)
+                ratio = other.quantum_yield / base.quantum_yield
+                if solution.is_standard:
+                    ratio = other.scale / base.scale
+                step = np.array([math.log(ratio), other.beam_mismatch - base.beam_mismatch])
+            except (ValueError, ArithmeticError):  # past a limit, such as a window at the wall
+                continue
+            if np.isfinite(step).all():
+                steps.append(sign * step / share)
+        if steps:
+            # The root mean square also counts a cause that moves the result one way on both sides.
+            return np.copysign(np.sqrt(np.mean(np.square(steps), axis=0)), np.sum(steps, axis=0))
+    if variation.may_be_pinned:
         return np.zeros(2)
-    # The root mean square also counts a cause that moves the result the same way on both sides.
-    return np.copysign(np.sqrt(np.mean(np.square(steps), axis=0)), np.sum(steps, axis=0))
+    what = f"the standard deviation of {variation.cause} is far too large."
+    mend = "Give it in the cause's own unit, and a share as 0.03 for 3 %."
+    raise InputError(Problem("uncertainties", what, mend))
 
 
 def agreement(values: np.ndarray, shifts: np.ndarray) -> Agreement:

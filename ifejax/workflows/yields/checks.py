@@ -1,19 +1,27 @@
 """Reasons to doubt a yield."""
 
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ifejax.errors import Problem
 from ifejax.inference.results import Estimate
 from ifejax.parts import given
+from ifejax.workflows.starter.uncertainties import UNSTATED
 from ifejax.workflows.yields.budget import MOST_DEVIATIONS, Combined, Scale
 from ifejax.workflows.yields.inversion import Inversion
 from ifejax.workflows.yields.solution import Solution
 
 # Each of these codes means that the yield should not be quoted, for the reason given.
 GRAVE = {
+    "same-data": "one curve is given in two roles",
+    "normalized": "a spectrum is normalized",
+    "scale": "the spectra are not on one scale",
+    "not-one-dye": "an absorbance and its emission cannot be of one dye",
+    "other-excitation": "a spectrum was excited at another wavelength",
+    "uncorrected": "the spectra are not corrected for the detector's response, or not once",
     "not-converged": "the model and the data did not come to agree",
     "beam-mismatch": "the sphere and the absorbance disagree on how much the sample absorbs",
     "standards-disagree": "the standard's dilutions disagree",
@@ -29,6 +37,8 @@ _LARGEST_ERROR = 0.3  # relative: beyond this a linear budget means little
 _NOTABLE_CHANGE = 0.1  # of the peak, between two dilutions' intrinsic spectra
 _GRAVE_CHANGE = 0.25
 _NOTABLE_PART = 0.01  # of the yield
+# Of the emission. Measured dyes with the smallest Stokes shifts, such as chlorins, have 0.4.
+_MOST_ANTI_STOKES = 0.7
 
 
 def solution_warnings(solution: Solution, inversion: Inversion) -> Iterator[Problem]:
@@ -58,6 +68,30 @@ def solution_warnings(solution: Solution, inversion: Inversion) -> Iterator[Prob
         yield Problem(absorption.source, what, mend, "no-baseline")
 
 
+def pairing_warnings(solutions: Sequence[Solution]) -> Iterator[Problem]:
+    """Absorbances that cannot belong to the emissions with which they were given."""
+    for solution in solutions:
+        x = solution.absorption.wavelengths
+        # Far to the blue of the excitation there are only higher bands, and the solvent's cut-off.
+        coefficient = solution.absorption.coefficient * (x > 0.9 * solution.excitation)
+        edge = x[coefficient >= coefficient.max() / 2][-1]
+        light = np.maximum(solution.bridged(solution.signal), 0) * np.gradient(solution.wavelengths)
+        share = light[solution.wavelengths < edge].sum() / light.sum()
+        if share > _MOST_ANTI_STOKES:
+            what = (
+                f"{100 * share:.0f} % of its emission lies to the blue of {edge:.0f} nm, where its"
+                " absorbance is still half its peak. No single dye does that."
+            )
+            yield Problem(solution.name, what, "Check the order of the files.", "not-one-dye")
+    for sample, standard in itertools.product(solutions, repeat=2):
+        own, other = sample.absorption, standard.absorption
+        is_pair = standard.is_standard and not sample.is_standard
+        # A curve with no noise is a model, which both may well share.
+        if is_pair and own.floor.noise and np.array_equal(own.coefficient, other.coefficient):
+            what = f"it is the same curve as the {other.source.replace('_', ' ')}."
+            yield Problem(own.source, what, "Measure that of each solution.", "same-data")
+
+
 def result_warnings(
     samples: Sequence[Solution],
     inversions: Sequence[Inversion],
@@ -69,8 +103,7 @@ def result_warnings(
         samples, inversions, combined.beam_deviations, strict=True
     ):
         if deviations > MOST_DEVIATIONS:
-            line = given(sample.line)
-            measured = 1 - line.sample / line.blank
+            measured = given(sample.line).absorbed
             predicted = measured / math.exp(inversion.beam_mismatch)
             what = (
                 f"it takes {100 * measured:.1f} % from the excitation line, where its absorbance"
@@ -95,7 +128,6 @@ def result_warnings(
             " by more than their errors allow."
         )
         yield Problem("", what, mend, "dilutions-disagree")
-    yield from _estimate_warnings(combined.estimate)
 
 
 def shape_warnings(
@@ -119,7 +151,8 @@ def shape_warnings(
             yield Problem(solution.name, what, mend, code)
 
 
-def _estimate_warnings(estimate: Estimate) -> Iterator[Problem]:
+def estimate_warnings(estimate: Estimate, unstated: Iterable[str]) -> Iterator[Problem]:
+    """What the yield and its budget say. `unstated` are the cell's keys that were left out."""
     if estimate.value > 1 + 2 * estimate.uncertainty:
         what = f"The yield comes out as {estimate.value:.3g}, which no dye has."
         mend = (
@@ -131,14 +164,16 @@ def _estimate_warnings(estimate: Estimate) -> Iterator[Problem]:
         what = (
             f"The uncertainty is {100 * estimate.uncertainty / estimate.value:.0f} % of the yield."
         )
-        yield Problem("", what, "See the largest parts of the error budget.", "undetermined")
+        mend = f"The largest part of the error budget is {next(iter(estimate.budget))}."
+        yield Problem("", what, mend, "undetermined")
     if estimate.budget.get("one_axis", 0) > _NOTABLE_PART * estimate.value:
         what = "This cell sends all re-emitted light along one axis, and re-emission matters here."
         yield Problem("", what, "Describe it as a cuvette.", "one-axis")
-    if estimate.budget.get("window", 0) > _NOTABLE_PART * estimate.value:
-        what = (
-            "it is not given, so the detector is taken to see the whole cell. Through a usual slit"
-            f" the yield would differ by {estimate.budget['window']:.2g}, which the total includes."
-        )
-        mend = "Give the stretch that the detector sees, also if that is the whole wall."
-        yield Problem("window", what, mend, "no-window")
+    for key in unstated:
+        if estimate.budget.get(key, 0) > _NOTABLE_PART * estimate.value:
+            what = (
+                f"it is not given, so {UNSTATED[key]}. With a usual value the yield would differ by"
+                f" {estimate.budget[key]:.2g}, which the total includes."
+            )
+            mend = "Measure it and give it, also if it is close to that."
+            yield Problem(key, what, mend, f"no-{key.replace('_', '-')}")

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,21 +14,12 @@ from ifejax.io.units import number
 from ifejax.optics.geometries import Geometry
 from ifejax.parts import POSITIVE
 from ifejax.workflows.standalone import as_list, distinct_names, read_as
-from ifejax.workflows.yields.solution import Absorption, Line, Solution
+from ifejax.workflows.yields import sphere
+from ifejax.workflows.yields.solution import Absorption, Solution, Spectrum
 
 MIN_POINTS = 10
-_LINE_EDGE = 1e-3  # of the blank's peak: where the excitation line ends
 _END_SHARE = 0.1  # of a scan's points: each of three stretches at its red end
 _HIGHEST_BACKGROUND = 0.05  # of the peak
-
-
-class Spectrum(NamedTuple):
-    """An emission scan per unit of exposure, and the concentration in mol/L if it is given."""
-
-    name: str
-    curve: curves.Curve
-    noise: np.ndarray
-    concentration: float | None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -40,45 +31,66 @@ class Bench:
     path: float | str | None
     mask: Sequence[Sequence[float]]
     mask_scatter: float
+    line_range: Sequence[float] | None
     temperature: float
 
 
-def read_spectra(role: str, named: Any, excitation: float | None) -> list[Spectrum]:
-    """One or more emission scans, each with its own `exposure` and `concentration`."""
-    spectra = []
-    for item in as_list(named):
-        own = {}
-        if isinstance(item, str | Path | Mapping):
-            item = read_as(role, curves.curve_table, item)
-            for key, unit in (("exposure", ""), ("concentration", "mol/L")):
-                if key in item:
-                    own[key] = read_as(f"{role}: {key}", _positive, item.pop(key), unit=unit)
-        curve = read_as(role, curves.read_emission, item, excitation=excitation)
-        if curve.sigma is None and curve.poisson_problem() is None:
-            # Whole numbers need not be counts, so the scatter may show more noise than theirs.
-            noise = np.sqrt(np.maximum(curve.y, 1))
-            noise *= max(float(np.median(curves.point_noise(curve) / noise)), 1)
-        else:
-            noise = curves.point_noise(curve)
-        exposure = own.get("exposure", 1.0)
-        name = Path(curve.file).stem if curve.file else role
-        spectra.append(
-            Spectrum(name, curve.times(1 / exposure), noise / exposure, own.get("concentration"))
+def read_spectra(named: Mapping[str, Any], excitation: float | None) -> dict[str, list[Spectrum]]:
+    """The scans of each role on one scale. It warns of what the files say against that."""
+    roles = [role for role, items in named.items() for _ in as_list(items)]
+    if "sample" not in roles:
+        raise InputError(
+            Problem("sample", "there is no spectrum.", "Give at least one.", "missing")
         )
+    read = [_read(role, item, excitation) for role in named for item in as_list(named[role])]
+    scans = [curve for curve, _ in read]
+    exposures, problems = curves.common_scale(scans, [own.get("exposure") for _, own in read])
+    # One blank may serve several samples, and one scan may hold both the line and the emission.
+    emissions = [x for x, role in zip(scans, roles, strict=True) if role in ("sample", "standard")]
+    for problem in (*problems, *curves.copies(emissions)):
+        warn(problem)
+    stems = [Path(curve.file).stem or role for curve, role in zip(scans, roles, strict=True)]
+    spectra: dict[str, list[Spectrum]] = {role: [] for role in named}
+    for role, name, (curve, own), exposure in zip(
+        roles, distinct_names(stems), read, exposures, strict=True
+    ):
+        noise = _noise(curve) / exposure
+        scaled = curve.times(1 / exposure)
+        spectra[role].append(Spectrum(name, scaled, noise, own.get("concentration"), exposure))
     return spectra
 
 
-def named_apart(*groups: list[Spectrum]) -> list[list[Spectrum]]:
-    """The same groups, in which no two spectra share a name."""
-    names = iter(distinct_names(spectrum.name for group in groups for spectrum in group))
-    return [[spectrum._replace(name=next(names)) for spectrum in group] for group in groups]
+def _read(role: str, item: Any, excitation: float | None) -> tuple[curves.Curve, dict[str, float]]:
+    """One scan, and its own `exposure` and `concentration`."""
+    own = {}
+    if isinstance(item, str | Path | Mapping):
+        item = read_as(role, curves.curve_table, item)
+        for key, unit in (("exposure", ""), ("concentration", "mol/L")):
+            if key in item:
+                own[key] = read_as(f"{role}: {key}", _positive, item.pop(key), unit=unit)
+    return read_as(role, curves.read_emission, item, excitation=excitation), own
 
 
-def check_scales(spectra: Sequence[Spectrum]) -> None:
-    """Warn if the files say that spectra which must share one scale do not."""
-    problem = curves.scale_problem([spectrum.curve for spectrum in spectra])
-    if problem is not None:
-        warn(problem)
+def _noise(curve: curves.Curve) -> np.ndarray:
+    if curve.sigma is not None or curve.poisson_problem() is not None:
+        return curves.point_noise(curve)
+    # Whole numbers need not be counts, so the scatter may show more noise than theirs.
+    noise = np.sqrt(np.maximum(curve.y, 1))
+    return noise * max(float(np.median(curves.point_noise(curve) / noise)), 1)
+
+
+def sphere_scans(spectra: Mapping[str, Sequence[Spectrum]]) -> list[sphere.Scans]:
+    """For each sample, its blank and the scans that hold the two lines. None without a blank."""
+    samples = spectra["sample"]
+    for role, counts in (("blank", (0, 1)), ("blank_line", (0, 1)), ("sample_line", (0,))):
+        if len(spectra[role]) not in (*counts, len(samples)):
+            what = f"there are {len(spectra[role])} for {len(samples)} spectra."
+            mend = "Give one for all, or one for each." if 1 in counts else "Give one for each."
+            raise InputError(Problem(role, what, mend))
+    blanks = spectra["blank"]
+    groups = (blanks, spectra["sample_line"] or samples, spectra["blank_line"] or blanks)
+    indices = range(len(samples) if blanks else 0)
+    return [sphere.Scans(*(group[i % len(group)] for group in groups)) for i in indices]
 
 
 def stated_excitation(spectra: Sequence[Spectrum]) -> float:
@@ -99,20 +111,17 @@ def read_solutions(
     bench: Bench,
     refractive_index: float,
     quantum_yield: float | None = None,
-    blanks: Sequence[Spectrum] = (),
+    in_sphere: Sequence[sphere.Scans] = (),
 ) -> list[Solution]:
     """The dilutions of one dye. `role` is the name of the argument that gave `absorbance`."""
     if not spectra:
-        where = "sample" if quantum_yield is None else "standard"
-        raise InputError(Problem(where, "there is no spectrum.", "Give at least one.", "missing"))
-    if len(blanks) not in (0, 1, len(spectra)):
-        what = f"there are {len(blanks)} for {len(spectra)} spectra."
-        raise InputError(Problem("blank", what, "Give one for all, or one for each."))
+        what = "there is no spectrum."
+        raise InputError(Problem("standard", what, "Give at least one.", "missing"))
     solutions = []
     for index, absorption in enumerate(_absorptions(role, absorbance, spectra, bench)):
-        blank = blanks[index % len(blanks)] if blanks else None
+        scans = in_sphere[index] if in_sphere else None
         solutions.append(
-            _solution(spectra[index], absorption, bench, refractive_index, quantum_yield, blank)
+            _solution(spectra[index], absorption, bench, refractive_index, quantum_yield, scans)
         )
     return solutions
 
@@ -146,6 +155,8 @@ def _absorptions(
         ratio = 1.0
         if concentration is not None and spectrum.concentration is not None:
             ratio = spectrum.concentration / concentration
+        # A file that is given twice has one error, which does not average down.
+        index = next((i for i in range(index) if curves.is_same_data(measured[i], curve)), index)
         source = role if len(measured) == 1 else f"{role} {index + 1}"
         is_scaled = not math.isclose(ratio, 1) or curve.needs == "concentration"
         absorptions.append(_absorption(source, coefficient.times(ratio), bench, is_scaled))
@@ -158,19 +169,21 @@ def _solution(
     bench: Bench,
     refractive_index: float,
     quantum_yield: float | None,
-    blank: Spectrum | None,
+    scans: sphere.Scans | None,
 ) -> Solution:
     """A solution, with its scatter masked and its background subtracted."""
     x = spectrum.curve.x
-    signal = spectrum.curve.y
     usable = abs(x - 2 * bench.excitation) > bench.mask_scatter
     for low, high in bench.mask:
         usable &= (x < low) | (x > high)
     line = None
-    if blank is None:
+    dark_error = 0.0
+    if scans is None:
         usable &= abs(x - bench.excitation) > bench.mask_scatter
     else:
-        line, signal = _without_blank(spectrum, blank, bench.excitation)
+        line, spectrum, dark_error = sphere.without_blank(
+            spectrum, scans, bench.excitation, bench.line_range
+        )
         usable &= (x < line.span[0]) | (x > line.span[1])
     if not (usable & (x > bench.excitation)).sum() >= MIN_POINTS:
         what = (
@@ -182,8 +195,8 @@ def _solution(
     usable &= x > bench.excitation
     saturated = usable & spectrum.curve.clipped
 
-    background, background_error = _background(signal[usable], spectrum.noise[usable])
-    signal = signal - background
+    background, background_error = _background(spectrum.curve.y[usable], spectrum.noise[usable])
+    signal = spectrum.curve.y - background
     widths = np.gradient(x)[usable]
     if not signal[usable] @ widths > 5 * np.linalg.norm(spectrum.noise[usable] * widths):
         what = "it shows no emission above its noise."
@@ -194,7 +207,7 @@ def _solution(
         what = (
             f"the detector is saturated at {x[saturated][0]:g} nm, so the band's area is unknown."
         )
-        mend = "Measure again with less light, or hide a narrow spike with `mask`."
+        mend = "Measure again with less light, hide a narrow spike with `mask`, or set `ceiling`."
         raise InputError(Problem(spectrum.name, what, mend, "clipped"))
     return Solution(
         name=spectrum.name,
@@ -203,9 +216,10 @@ def _solution(
         noise=spectrum.noise,
         usable=usable,
         background=background,
-        background_error=background_error,
+        background_error=math.hypot(background_error, dark_error),
         absorption=absorption,
         excitation=bench.excitation,
+        stated_excitation=spectrum.curve.excitation,
         refractive_index=refractive_index,
         geometry=bench.geometry,
         quantum_yield=quantum_yield,
@@ -251,49 +265,3 @@ def _background(signal: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
         # So short a plateau may as well be a weak vibronic band. The truth lies between.
         return last / 2, last / 2
     return last, abs(last) / 4
-
-
-def _without_blank(sample: Spectrum, blank: Spectrum, beam: float) -> tuple[Line, np.ndarray]:
-    """The two excitation lines, and the sample's signal less the dark level and stray light."""
-    x = blank.curve.x
-    peak = int(blank.curve.y.argmax())
-    step = float(np.gradient(x)[peak])
-    far = abs(x - x[peak]) > 30
-    dark = float(np.median(blank.curve.y[far])) if far.sum() >= MIN_POINTS else 0.0
-    light = blank.curve.y - dark
-    faint = np.flatnonzero(light < _LINE_EDGE * light[peak])
-    if not ((faint < peak).any() and (faint > peak).any()):
-        what = "it does not show the whole excitation line, with both its feet."
-        raise InputError(Problem("blank", what, "Start the scan 15 nm or more below the line."))
-    low = float(x[faint[faint < peak][-1]])
-    high = float(x[faint[faint > peak][0]])
-    if not low <= beam <= high:
-        what = f"its line lies at {x[peak]:g} nm, but the excitation is {beam:g} nm."
-        raise InputError(Problem("blank", what, "Check `excitation`, and the order of the files."))
-    if abs(x[peak] - beam) > max(3, step):
-        what = f"its line peaks at {x[peak]:g} nm, but the excitation is {beam:g} nm."
-        warn(Problem("blank", what, "Check `excitation` and the wavelength scales.", "line-off"))
-
-    areas = []
-    variance = 0.0
-    for spectrum in (blank, sample):
-        curve = spectrum.curve
-        inside = (curve.x >= low - 1e-6) & (curve.x <= high + 1e-6)
-        if curve.x[0] > low + step / 2 or inside.sum() < 3:
-            what = f"it does not cover the excitation line, from {low:g} to {high:g} nm."
-            raise InputError(Problem(spectrum.name, what, "Scan the sample as the blank."))
-        if curve.clipped[inside].any():
-            what = "its excitation line saturates the detector."
-            mend = "Measure again with less light, or through a filter of known `correction`."
-            raise InputError(Problem(spectrum.name, what, mend, "clipped"))
-        widths = np.gradient(curve.x)[inside]
-        areas.append(float((curve.y[inside] - dark) @ widths))
-        variance += float(((spectrum.noise[inside] * widths) ** 2).sum())
-    line = Line(areas[0], areas[1], math.sqrt(variance), (low, high))
-    if not line.blank - line.sample > 3 * line.noise:
-        what = "its excitation line is no weaker than the blank's, so it has absorbed nothing."
-        mend = "Check the order of the files and each `exposure`, or use a stronger solution."
-        raise InputError(Problem(sample.name, what, mend))
-    # Stray light of the beam, and what the sphere itself emits, fall with the beam.
-    stray = np.interp(sample.curve.x, x, light, 0, 0) * line.sample / line.blank
-    return line, sample.curve.y - dark - stray

@@ -8,12 +8,14 @@ import jax
 import numpy as np
 
 from ifejax.errors import InputError, Problem, collected_warnings, warn
-from ifejax.medium.tail_checks import pair_mismatch
+from ifejax.io import curves
+from ifejax.medium.tail_checks import pair_mismatch, unusual_liquid
 from ifejax.medium.tails import ROOM_TEMPERATURE
 from ifejax.optics.geometries import Geometry
 from ifejax.parts import NON_NEGATIVE, POSITIVE, Domain, given, slots
 from ifejax.progress import progress_bar
-from ifejax.workflows.yields import budget, checks, inputs, summary, textbook
+from ifejax.workflows.starter.uncertainties import usual_values
+from ifejax.workflows.yields import budget, checks, findings, inputs, summary, textbook
 from ifejax.workflows.yields.inversion import Inversion, Inverter, model_grid
 from ifejax.workflows.yields.results import YieldResult
 from ifejax.workflows.yields.solution import Solution
@@ -35,6 +37,9 @@ def quantum_yield(
     standard_yield: float | None = None,
     standard_index: float | None = None,
     blank: Any = None,
+    sample_line: Any = None,
+    blank_line: Any = None,
+    line_range: Sequence[float] | None = None,
     mask: Sequence[Sequence[float]] = (),
     mask_scatter: float = 10.0,
     absorption_tail: str = "thermal",
@@ -47,7 +52,8 @@ def quantum_yield(
     Give either the four `standard` arguments, or `blank` with a cuvette that has a `sphere_return`.
     Each curve is a file's name, a curve's table such as `{"file": "a.csv", "column": 2}`, or a
     tuple of arrays (wavelengths in nm, values). A list gives several dilutions. A spectrum's table
-    may also have an `exposure` and a `concentration`. Each of the result's warnings is also issued.
+    may also have an `exposure` and a `concentration`. The settings that the spectra's files state
+    are compared, and their integration times are used. The result's warnings are also issued.
 
     Args:
         sample: its emission spectrum, corrected for the detector's spectral response.
@@ -62,7 +68,12 @@ def quantum_yield(
         standard_yield: its quantum yield at infinite dilution.
         standard_index: the refractive index of its solvent.
         blank: the spectrum of the solvent alone in the sphere: one for all samples, or one for
-            each. It and the sample's include the excitation line.
+            each. It and the sample's include the excitation line, unless that has its own scans.
+        sample_line: the excitation line with the sample in the sphere, if it was scanned apart,
+            with its own `exposure` and `filter`. One for each sample.
+        blank_line: the same with the blank in the sphere.
+        line_range: the ends of the excitation line in nm. By default, where the blank's line
+            meets the stray light beside it.
         mask: ranges in nm to leave out and bridge, such as a Raman line.
         mask_scatter: leave out this many nm on each side of the excitation and of twice that.
         absorption_tail: "thermal" takes the absorption's red tail from the emission where it
@@ -106,48 +117,86 @@ def quantum_yield(
         "mask_scatter": (mask_scatter, NON_NEGATIVE),
         "temperature": (temperature, POSITIVE),
     }
+    lines = {"sample_line": sample_line, "blank_line": blank_line, "line_range": line_range}
     problems = [
         *_method_problems(geometry, dict(zip(STANDARD_KEYS, known, strict=True)), blank),
         *_setting_problems(numbers, mask, absorption_tail),
+        *_line_problems(lines, blank),
     ]
     if problems:
         raise InputError(*problems)
-    sigmas = assumed_uncertainties(geometry, standard_yield, uncertainties or {})
-
-    with collected_warnings() as warnings:
-        spectra, references, blanks = inputs.named_apart(
-            inputs.read_spectra("sample", sample, excitation),
-            inputs.read_spectra("standard", standard, excitation),
-            inputs.read_spectra("blank", blank, excitation),
+    doubts = [
+        *unusual_liquid(
+            temperature=temperature,
+            refractive_index=refractive_index,
+            standard_index=standard_index,
         )
-        everything = [*spectra, *references, *blanks]
-        inputs.check_scales(everything)
+    ]
+    if any(problem.code == "impossible" for problem in doubts):
+        raise InputError(*doubts)
+
+    with collected_warnings() as input_warnings:
+        named = {"sample": sample, "standard": standard, "blank": blank}
+        named |= {"sample_line": sample_line, "blank_line": blank_line}
+        spectra = inputs.read_spectra(named, excitation)
+        everything = [spectrum for group in spectra.values() for spectrum in group]
         bench = inputs.Bench(
             geometry=geometry,
             excitation=excitation or inputs.stated_excitation(everything),
             path=path,
             mask=mask,
             mask_scatter=mask_scatter,
+            line_range=line_range,
             temperature=temperature,
         )
         samples = inputs.read_solutions(
-            "absorbance", absorbance, spectra, bench, refractive_index, blanks=blanks
+            "absorbance",
+            absorbance,
+            spectra["sample"],
+            bench,
+            refractive_index,
+            in_sphere=inputs.sphere_scans(spectra),
         )
         standards = []
         if blank is None:
             standards = inputs.read_solutions(
                 "standard_absorbance",
                 standard_absorbance,
-                references,
+                spectra["standard"],
                 bench,
                 given(standard_index),
                 standard_yield,
             )
-        result = _measured(samples, standards, sigmas, absorption_tail == "thermal", progress)
-    result = dataclasses.replace(result, warnings=(*result.warnings, *warnings))
+    stated = uncertainties or {}
+    scans = [spectrum.curve for spectrum in everything]
+    days = curves.days_apart(scans)
+    sigmas = assumed_uncertainties(geometry, standard_yield, days, stated)
+    if days and "lamp_drift" not in stated:
+        doubts.append(findings.drift_warning(days, sigmas["lamp_drift"]))
+    solutions = [*samples, *standards]
+    found = [
+        *findings.other_excitation(solutions),
+        *findings.uncorrected(solutions, scans, stated.get("spectral_response")),
+    ]
+    doubts += [*input_warnings, *checks.pairing_warnings(solutions)]
+    is_thermal = absorption_tail == "thermal"
+    with collected_warnings() as model_warnings:
+        result = _measured(samples, standards, sigmas, doubts, found, is_thermal, progress)
+    result = dataclasses.replace(result, warnings=(*result.warnings, *model_warnings))
     for problem in result.warnings:
         warn(problem)
     return result
+
+
+def _line_problems(lines: Mapping[str, Any], blank: Any) -> Iterator[Problem]:
+    for key, value in lines.items():
+        if value is not None and blank is None:
+            yield Problem(key, "it is for an integrating sphere.", "Give the `blank` too.")
+    ends = lines["line_range"]
+    if ends is not None and not (np.shape(ends) == (2,) and ends[0] < ends[1]):
+        yield Problem(
+            "line_range", f"{ends} is not a range.", "Give its two ends, the lower first."
+        )
 
 
 def _method_problems(geometry: Any, standard: Mapping[str, Any], blank: Any) -> Iterator[Problem]:
@@ -200,6 +249,8 @@ def _measured(
     samples: list[Solution],
     standards: list[Solution],
     sigmas: dict[str, float],
+    doubts: list[Problem],
+    found: Sequence[findings.Finding],
     thermal: bool,
     progress: bool,
 ) -> YieldResult:
@@ -212,24 +263,26 @@ def _measured(
     steps = len(causes) * (2 if standards else 1)
     with progress_bar("Error budget", steps, progress) as advance:
         if standards:
-            standards, of_standards = _inverted(inverter, standards, None, thermal, notes)
+            standards, of_standards = _inverted(inverter, standards, None, thermal, notes, doubts)
             shifts = budget.find_shifts(inverter, standards, of_standards, causes, advance)
             scale = budget.instrument_scale(of_standards, shifts)
         value = None if scale is None else scale.value
-        samples, of_samples = _inverted(inverter, samples, value, thermal, notes)
+        samples, of_samples = _inverted(inverter, samples, value, thermal, notes, doubts)
         shifts = budget.find_shifts(inverter, samples, of_samples, causes, advance)
         combined = budget.combine(inverter, samples, of_samples, shifts, scale)
 
-    warnings = [*checks.result_warnings(samples, of_samples, combined, scale)]
+    estimate, warnings = findings.weighed(combined.estimate, found)
+    warnings += checks.result_warnings(samples, of_samples, combined, scale)
+    unstated = [key for key in usual_values(samples[0].geometry) if key not in sigmas]
+    warnings += checks.estimate_warnings(estimate, unstated)
     for group, inversions in ((samples, of_samples), (standards, of_standards)):
         for pair in zip(group, inversions, strict=True):
             warnings += checks.solution_warnings(*pair)
         if group:
             warnings += checks.shape_warnings(inverter.grid, group, inversions)
+    warnings += doubts
     grave = [code for code in checks.GRAVE if any(problem.code == code for problem in warnings)]
-    estimate = dataclasses.replace(
-        combined.estimate, status=summary.status(combined.estimate, grave)
-    )
+    estimate = dataclasses.replace(estimate, status=summary.status(estimate, grave))
 
     def usual(group: Sequence[Solution]) -> dict[str, float]:
         if standards:
@@ -238,9 +291,10 @@ def _measured(
 
     solutions = {}
     for i, (solution, inversion) in enumerate(zip(samples, of_samples, strict=True)):
+        own, _ = findings.weighed(combined.each[i], found)
         solutions[solution.name] = dataclasses.replace(
             summary.solution_result(inverter.grid, solution, inversion),
-            quantum_yield=combined.each[i],
+            quantum_yield=dataclasses.replace(own, status=summary.status(own, grave)),
             textbook=usual([solution]),
             weight=float(combined.samples.weights[i]),
         )
@@ -269,6 +323,7 @@ def _inverted(
     scale: float | None,
     thermal: bool,
     notes: list[str],
+    doubts: list[Problem],
 ) -> tuple[list[Solution], list[Inversion]]:
     """Dilutions of one dye, solved with the measured tail and then, if it suits, the thermal."""
     inversions = [inverter.solve(solution, scale) for solution in solutions]
@@ -285,8 +340,11 @@ def _inverted(
         weakest.temperature,
     )
     if mismatch is not None:
-        mend = "Check the cell and that both are of one solution. The measured tail is used."
-        warn(Problem(weakest.name, mismatch.what, mend, mismatch.code))
+        mend = (
+            "Check the order of the files, the cell, and that both are of one solution. The"
+            " measured tail is used."
+        )
+        doubts.append(Problem(weakest.name, mismatch.what, mend, mismatch.code))
     if mismatch is not None or not thermal:
         return list(solutions), inversions
     notes.append(

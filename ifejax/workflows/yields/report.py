@@ -118,6 +118,8 @@ def _document(result: YieldResult) -> dict[str, Any]:
             "reemitted": own.reemitted,
             "unseen": own.unseen,
         }
+        if own.absorbed is not None:
+            solutions[name]["absorbed"] = own.absorbed
         if own.quantum_yield is not None:
             solutions[name] |= {
                 "quantum_yield": estimate_entry(own.quantum_yield),

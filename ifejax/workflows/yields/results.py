@@ -25,6 +25,7 @@ class SolutionResult:
         weight: its share in the mean of the samples. None for a standard.
         reemitted: the share of the detected light that was absorbed and emitted again.
         unseen: the share of `intrinsic` that was inferred and not measured.
+        absorbed: in a sphere, the share of the blank's excitation line that it takes.
         measured: the signal per unit of exposure, less its background. NaN where it is not used.
         intrinsic: the emission spectrum in photons per nm, of unit area.
         inferred: true where `intrinsic` does not come from the scan.
@@ -39,6 +40,7 @@ class SolutionResult:
     weight: float | None
     reemitted: float
     unseen: float
+    absorbed: float | None = None
     measured: np.ndarray
     intrinsic: np.ndarray
     inferred: np.ndarray

@@ -5,8 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ifejax.io.curves import NoiseFloor
+from ifejax.io.curves import Curve, NoiseFloor
 from ifejax.optics.geometries import Geometry
+
+
+class Spectrum(NamedTuple):
+    """An emission scan and its noise, both divided by `exposure`."""
+
+    name: str
+    curve: Curve
+    noise: np.ndarray
+    concentration: float | None  # mol/L
+    exposure: float
 
 
 class Line(NamedTuple):
@@ -16,6 +26,11 @@ class Line(NamedTuple):
     sample: float  # with the emission that lies under the line
     noise: float  # of their difference
     span: tuple[float, float]  # nm
+
+    @property
+    def absorbed(self) -> float:
+        """The share of the blank's line that the sample takes."""
+        return 1 - self.sample / self.blank
 
 
 class Absorption(NamedTuple):
@@ -40,9 +55,10 @@ class Solution:
         noise: the standard deviation of each point of `signal`.
         usable: false where scatter, a mask or clipping hides the emission.
         background: the constant that has been subtracted from `signal`.
-        background_error: its standard deviation.
+        background_error: its standard deviation, with that of a sphere's dark level.
         absorption: at this solution's concentration.
         excitation: in nm.
+        stated_excitation: that in its file, if any.
         refractive_index: the liquid's.
         geometry: the cell.
         quantum_yield: a standard's. None for a sample.
@@ -65,6 +81,7 @@ class Solution:
     background_error: float
     absorption: Absorption
     excitation: float
+    stated_excitation: float | None
     refractive_index: float
     geometry: Geometry
     quantum_yield: float | None

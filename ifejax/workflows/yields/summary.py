@@ -1,6 +1,7 @@
 """A solved yield in words and curves: its status, verdict, notes and advice."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -27,6 +28,7 @@ def solution_result(grid: np.ndarray, solution: Solution, inversion: Inversion) 
         weight=None,
         reemitted=inversion.reemitted,
         unseen=inversion.unseen,
+        absorbed=None if solution.line is None else solution.line.absorbed,
         measured=np.where(used, np.interp(grid, x, solution.signal), np.nan),
         intrinsic=inversion.emission,
         inferred=np.interp(grid, x, inversion.reliable.astype(float), 0, 0) < 1,
@@ -46,6 +48,12 @@ def input_notes(solutions: Sequence[Solution]) -> Iterator[str]:
                 f" {floor.flat[0]:.0f} to {floor.flat[1]:.0f} nm. That baseline,"
                 f" {100 * share:.1f} % of its value at the excitation, is subtracted."
             )
+        if solution.line is not None:
+            low, high = solution.line.span
+            yield (
+                f"The excitation line is taken from {low:g} to {high:g} nm (`line_range`), and"
+                f" {solution.name} takes {100 * solution.line.absorbed:.1f} % of it."
+            )
         if solution.background:
             yield (
                 f"The spectrum {solution.name} levels off at its red end, so a background of"
@@ -60,7 +68,8 @@ def input_notes(solutions: Sequence[Solution]) -> Iterator[str]:
 def status(estimate: Estimate, grave: Sequence[str]) -> str:
     """The yield's status, from the codes of the grave warnings, the gravest first."""
     if grave:
-        return "undetermined" if grave[0] in ("mostly-unseen", "undetermined") else "poor fit"
+        is_misfit = grave[0].endswith(("disagree", "mismatch", "converged", "above-one"))
+        return "poor fit" if is_misfit else "undetermined"
     return "near bound" if estimate.value + estimate.uncertainty > 1 else "ok"
 
 
@@ -69,7 +78,13 @@ def verdict(
 ) -> str:
     """One sentence or two on whether the yield can be quoted."""
     if grave:
-        return f"Do not quote this yield: {checks.GRAVE[grave[0]]}."
+        verdict = f"Do not quote this yield: {checks.GRAVE[grave[0]]}."
+        cause = next(problem for problem in warnings if problem.code == grave[0])
+        return (
+            f"{verdict} {Problem(Path(cause.where).name, cause.what)}"
+            if cause.code == "scale"
+            else verdict
+        )
     value = " ± ".join(estimate.texts(total=True))
     verdict = f"The quantum yield is {value} (one standard deviation, the budget's total)."
     if estimate.value > 1:

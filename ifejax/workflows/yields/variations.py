@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ifejax.errors import InputError, Problem, suggest
+from ifejax.errors import InputError, Problem, collected_warnings, suggest
 from ifejax.inference.results import STATISTICAL
 from ifejax.optics.geometries import Geometry
 from ifejax.parts import Slot, as_array, slots
@@ -21,15 +21,17 @@ STANDARD_YIELD = 0.03  # relative: how well the best-known standards' published 
 REFRACTIVE_INDEX = 0.003  # a table's value at 589 nm, used at another wavelength and temperature
 SPECTRAL_RESPONSE = 0.03  # what is left after a maker's correction, for each 100 nm
 LAMP_DRIFT = 0.005  # relative, from one spectrum to the next
+# The same for each of scans that are so many days apart: a lamp ages, and is aligned anew.
+LAMP_DRIFT_AFTER = {1: 0.015, 7: 0.035}
 BANDWIDTH = 3.0  # nm: how much wider the excitation's slit may be than the spectrophotometer's
 
 _INFERRED = 0.5  # the relative error of a part of the spectrum that was inferred
 _BASELINE_SLOPE = 0.25  # of a baseline: how far it may differ at the excitation
 # Of the re-emitted share of the light: about how far a one-axis model misses a real cell's.
 _ONE_AXIS = 0.3
-_SLIT = (0.35, 0.65)  # of the cell: what a fluorometer's usual slit sees
 
-# The changed solution, for a step of +1 or −1 standard deviations. None if it is not affected.
+# The changed solution, for a step of so many standard deviations. None if it is not affected.
+# A step that leaves the allowed range raises InputError.
 Change = Callable[[Solution, Inversion, float], Solution | None]
 
 
@@ -43,6 +45,7 @@ class Variation:
         advice: how to make it smaller.
         group: solutions for which this is equal share one error. By default, all do.
         signs: the steps to try.
+        may_be_pinned: whether the cell may leave it no room, as it does a beam that fills a wall.
     """
 
     cause: str
@@ -50,12 +53,17 @@ class Variation:
     advice: str
     group: Callable[[Solution], Hashable] = lambda solution: None
     signs: tuple[float, ...] = (1.0, -1.0)
+    may_be_pinned: bool = False
 
 
 def assumed_uncertainties(
-    geometry: Geometry, standard_yield: float | None, stated: Mapping[str, float]
+    geometry: Geometry, standard_yield: float | None, days: int, stated: Mapping[str, float]
 ) -> dict[str, float]:
-    """The standard deviations that the user can state, with defaults for those not stated."""
+    """The standard deviations that the user can state, with defaults for those not stated.
+
+    `days` lie between the first scan and the last.
+    """
+    drifts = [drift for least, drift in LAMP_DRIFT_AFTER.items() if days >= least]
     sigmas = {
         "wavelength_scale": usual.WAVELENGTH_SCALE,
         "excitation": usual.WAVELENGTH_SCALE,
@@ -63,7 +71,7 @@ def assumed_uncertainties(
         "absorbance_scale": usual.PATH_LENGTH,
         "pipetting": usual.PIPETTING,
         "spectral_response": SPECTRAL_RESPONSE,
-        "lamp_drift": LAMP_DRIFT,
+        "lamp_drift": max([LAMP_DRIFT, *drifts]),
     }
     if standard_yield is not None:
         sigmas["standard_yield"] = STANDARD_YIELD * standard_yield
@@ -83,7 +91,9 @@ def assumed_uncertainties(
             sigmas |= dict.fromkeys(matches, float(sigma))
     if problems:
         raise InputError(*problems)
-    return sigmas
+    # A key that was left out is not 0 give or take a little. A usual value is tried in its place.
+    unstated = usual.usual_values(geometry).keys() - stated.keys()
+    return {key: sigma for key, sigma in sigmas.items() if key not in unstated}
 
 
 def variations(geometry: Geometry, sigmas: Mapping[str, float]) -> list[Variation]:
@@ -124,7 +134,7 @@ def _of_emission(sigmas: Mapping[str, float]) -> Iterator[Variation]:
         return _brighter(solution, np.exp(sign * sigmas["spectral_response"] * distance))
 
     def background(solution: Solution, base: Inversion, sign: float) -> Solution | None:
-        if not solution.background:
+        if not solution.background_error:
             return None
         return replace(solution, signal=solution.signal + sign * solution.background_error)
 
@@ -135,10 +145,15 @@ def _of_emission(sigmas: Mapping[str, float]) -> Iterator[Variation]:
         if solution.quantum_yield is None:
             return None
         value = solution.quantum_yield + sign * sigmas["standard_yield"]
-        return replace(solution, quantum_yield=value) if 0 < value <= 1 else None
+        if not 0 < value <= 1:
+            raise InputError("A yield lies between 0 and 1.")
+        return replace(solution, quantum_yield=value)
 
     def index(solution: Solution, base: Inversion, sign: float) -> Solution:
-        return replace(solution, index_change=sign * sigmas["refractive_index"])
+        change = sign * sigmas["refractive_index"]
+        if solution.refractive_index + change < 1:
+            raise InputError("A refractive index is at least 1.")
+        return replace(solution, index_change=change)
 
     yield Variation(STATISTICAL, noise, "Integrate for longer.", _own, (1.0,))
     yield Variation(
@@ -228,15 +243,14 @@ def _of_cell(geometry: Geometry, sigmas: Mapping[str, float]) -> Iterator[Variat
     advice = "Measure the cell better, or dilute: the less a solution absorbs, the less it matters."
     for slot in slots(geometry, deep=False):
         if slot.path in sigmas:
-            yield Variation(slot.path, _moved(slot, geometry, sigmas[slot.path]), advice)
+            change = _moved(slot, geometry, sigmas[slot.path])
+            is_small = sigmas[slot.path] <= usual.cell_width(geometry)
+            yield Variation(slot.path, change, advice, may_be_pinned=is_small)
     if geometry.approximates_cell:
         yield Variation("one_axis", _other_reemission, "Describe the cell as a cuvette.")
-    slit = _slit_geometry(geometry)
-    if slit is not None:
-        advice = "Give the stretch that the detector sees as `window`."
-        yield Variation(
-            "window", lambda solution, *_: replace(solution, geometry=slit), advice, signs=(1.0,)
-        )
+    for key, value in usual.usual_values(geometry).items():
+        if key not in sigmas:
+            yield Variation(key, _stated(geometry, key, value), f"Give `{key}`.", signs=(1.0,))
 
 
 def _other_reemission(solution: Solution, base: Inversion, sign: float) -> Solution:
@@ -257,13 +271,11 @@ def _moved(slot: Slot, geometry: Geometry, sigma: float) -> Change:
     return change
 
 
-def _slit_geometry(geometry: Geometry) -> Geometry | None:
-    """A cell that was given no `window`, seen through a usual slit. None if it can have none."""
-    windows = [slot for slot in slots(geometry, deep=False) if slot.keys[0] == "window"]
-    if not windows or windows[0].get(geometry) is not None:
-        return None
-    length = geometry.path_lengths().beam
+def _stated(geometry: Geometry, key: str, value: float | np.ndarray) -> Change:
+    """The change to a cell that has a usual value for a key that was left out."""
     try:
-        return replace(geometry, window=as_array(np.multiply(_SLIT, length)))  # type: ignore[call-arg]
-    except InputError:
-        return None
+        with collected_warnings():
+            other = replace(geometry, **{key: as_array(value)})
+    except InputError:  # this cell has no room for it
+        return lambda *_: None
+    return lambda solution, *_: replace(solution, geometry=other)

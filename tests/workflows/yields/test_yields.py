@@ -2,41 +2,9 @@
 
 import numpy as np
 import pytest
-from synthetic import quietly
+from beer_lambert import BAND, CELL, EMISSION, IN_SPHERE, LINE, X, codes, measure, spectrum
 
 import ifejax as ife
-
-X = np.arange(400.0, 801.0)
-BAND = np.exp(-(((X - 470) / 18) ** 2))
-EMISSION = np.exp(-(((X - 610) / 25) ** 2))
-CELL = ife.Orthogonal(1, window=[0.4, 0.6])
-SPHERE = ife.Cuvette([1, 1, 3], "all", wall_loss=0.04, sphere_return=0.3)
-
-
-def spectrum(absorbance, quantum_yield, index=1.33):
-    absorbed = 10 ** (-0.4 * absorbance) - 10 ** (-0.6 * absorbance)
-    walls = (1 - ((index - 1) / (index + 1)) ** 2) ** 2
-    return X, 1e6 * quantum_yield * absorbed * walls / index**2 * EMISSION
-
-
-def measure(**changes):
-    arguments = {
-        "sample": spectrum(1.0, 0.4, 1.5),
-        "absorbance": (X, BAND),
-        "standard": spectrum(0.1, 0.9),
-        "standard_absorbance": (X, 0.1 * BAND),
-        "standard_yield": 0.9,
-        "standard_index": 1.33,
-        "refractive_index": 1.5,
-        "geometry": CELL,
-        "path": 1,
-        "excitation": 470,
-    }
-    return quietly(ife.quantum_yield, **arguments | changes)
-
-
-def codes(result):
-    return {problem.code for problem in result.warnings}
 
 
 def test_the_yield_and_its_budget_are_the_closed_forms():
@@ -115,11 +83,6 @@ def test_a_window_that_was_not_given_is_in_the_total():
     assert estimate.budget["window"] == pytest.approx(0.4 - estimate.value, rel=0.2)
 
 
-LINE = 1e7 * np.exp(-(((X - 470) / 3) ** 2))
-IN_SPHERE = dict.fromkeys(["standard", "standard_absorbance", "standard_yield", "standard_index"])
-IN_SPHERE |= {"geometry": SPHERE, "blank": (X, LINE), "refractive_index": 1.49}
-
-
 def test_a_sphere_that_contradicts_the_absorbance_is_not_trusted():
     result = measure(**IN_SPHERE, sample=(X, 0.7 * LINE + 1e5 * EMISSION))
     assert "beam-mismatch" in codes(result)
@@ -142,6 +105,14 @@ def test_a_sphere_that_contradicts_the_absorbance_is_not_trusted():
         ({"uncertainties": {"standard_yeild": 0.1}}, 'Did you mean "standard_yield"'),
         ({"uncertainties": {"window": -1}}, "no standard deviation"),
         ({"geometry": ife.Unbounded()}, "not a fluorometer's cell"),
+        ({"temperature": 22}, "If you meant 22 °C, give 295.15"),
+        ({"standard_index": 13.3}, "standard_index: it is 13.3, which no liquid"),
+        ({"sample": (X, np.minimum(1e5 * EMISSION, 8e4))}, "saturated at 599 nm"),
+        ({"line_range": (460, 480)}, "line_range: it is for an integrating sphere"),
+        (IN_SPHERE | {"line_range": (480, 460)}, "not a range"),
+        (IN_SPHERE | {"sample_line": [(X, LINE)] * 2}, "2 for 1"),
+        (IN_SPHERE | {"blank": (X, np.minimum(LINE, 5e6))}, "line saturates"),
+        (IN_SPHERE | {"blank": (X[68:], LINE[68:])}, "both its feet"),
         (IN_SPHERE | {"geometry": CELL}, "integrating sphere"),
         (IN_SPHERE | {"sample": (X, 1.1 * LINE + 1e5 * EMISSION)}, "absorbed nothing"),
         (IN_SPHERE | {"sample": (X[90:], EMISSION[90:])}, "does not cover the excitation line"),

@@ -1,0 +1,112 @@
+"""What the files' settings say against a yield, and how far each finding can move it.
+
+A finding goes into the budget. It blocks the yield if it can move it by more than the rest does.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from ifejax.errors import Problem
+from ifejax.inference.results import Estimate
+from ifejax.io.curves import Curve
+from ifejax.workflows.yields.solution import Solution
+
+# For each 100 nm, in the logarithm. A Cary Eclipse's correction rises by 0.5 at 525 nm, and by
+# 1.0 at 675 nm.
+UNCORRECTED_SLOPE = 0.7
+_LAMP_SLOPE = 0.01  # for each nm: how fast a lamp's output may change with the wavelength
+_SAME_EXCITATION = 0.5  # nm, a monochromator's accuracy, which the budget has already
+
+
+class Finding(NamedTuple):
+    """A fault of the inputs whose effect can be bounded."""
+
+    problem: Problem  # with the code that it has if it blocks
+    replaces: str  # the cause in the budget that stands for a small error of the same kind
+    reach: float  # the relative change of the yield that it can make
+
+
+def weighed(estimate: Estimate, findings: Sequence[Finding]) -> tuple[Estimate, list[Problem]]:
+    """The estimate with the findings in its budget, and their warnings."""
+    budget = dict(estimate.budget)
+    warnings = []
+    for problem, replaces, reach in findings:
+        part = max(reach * estimate.value, budget.pop(replaces, 0.0))
+        budget[problem.code.replace("-", "_")] = part
+        what = f"{problem.what} That can move the yield by {part:.2g}, which the total includes."
+        code = problem.code if part > estimate.uncertainty else f"slightly-{problem.code}"
+        warnings.append(Problem(problem.where, what, problem.mend, code))
+    return dataclasses.replace(estimate, budget=budget), warnings
+
+
+def drift_warning(days: int, drift: float) -> Problem:
+    """The warning for scans of different days."""
+    what = (
+        f"The files' dates are at least {days} day{'s' * (days > 1)} apart, so the lamp and the"
+        f" detector are taken to drift by {100 * drift:g} % for each scan."
+    )
+    mend = "Measure all in one session, or give your own lamp_drift in `uncertainties`."
+    return Problem("", what, mend, "days-apart")
+
+
+def other_excitation(solutions: Sequence[Solution]) -> Iterator[Finding]:
+    """Spectra whose files state another excitation than the one that is used."""
+    beams = [solution.stated_excitation or solution.excitation for solution in solutions]
+    worst = max(solutions, key=lambda x: abs((x.stated_excitation or x.excitation) - x.excitation))
+    if abs((worst.stated_excitation or worst.excitation) - worst.excitation) <= _SAME_EXCITATION:
+        return
+    changes = []
+    for solution, beam in zip(solutions, beams, strict=True):
+        stated, used = solution.coefficient_at(np.array([beam, solution.excitation]))
+        changes.append(abs(stated - used) / max(stated, used))
+    what = f"it was excited at {worst.stated_excitation:g} nm, and not {worst.excitation:g} nm."
+    mend = "Measure every spectrum at one wavelength, and give that or leave `excitation` out."
+    reach = math.hypot(*changes, _LAMP_SLOPE * float(np.ptp(beams)))
+    yield Finding(Problem(worst.name, what, mend, "other-excitation"), "excitation", reach)
+
+
+def uncorrected(
+    solutions: Sequence[Solution], scans: Sequence[Curve], slope: float | None
+) -> Iterator[Finding]:
+    """Spectra whose files say that they lack the detector's correction, or that now have it twice.
+
+    Args:
+        solutions: the samples and the standards.
+        scans: all the curves of light.
+        slope: the user's own standard deviation of the response, for each 100 nm.
+    """
+    states = {(scan.settings.is_corrected, "correction" in scan.adjustments) for scan in scans}
+    if (False, False) in states:
+        what = "The files say that the spectra are not corrected for the detector's response."
+        mend = "Give each its `correction`, or export them corrected."
+    elif (True, True) in states:
+        what = "The files say that the spectra are corrected, and they have a `correction` too."
+        mend = "Leave it out. Give a filter's transmittance as `filter`."
+    else:
+        return
+    x = np.unique(np.concatenate([solution.wavelengths for solution in solutions]))
+    shares = [(solution.is_standard, _running_share(solution, x)) for solution in solutions]
+    if solutions[0].line is not None:  # in a sphere, the line is the standard
+        shares.append((True, (x >= solutions[0].excitation).astype(float)))
+    # If the logarithm of the response is nowhere steeper than s, its means over two bands differ
+    # by at most s times the area between their running integrals (Kantorovich and Rubinstein).
+    distance = max(
+        float(np.trapezoid(abs(first - second), x))
+        for (kind, first), (other_kind, second) in itertools.combinations(shares, 2)
+        if kind != other_kind
+    )
+    reach = (UNCORRECTED_SLOPE if slope is None else slope) * distance / 100
+    yield Finding(Problem("", what, mend, "uncorrected"), "spectral_response", reach)
+
+
+def _running_share(solution: Solution, x: np.ndarray) -> np.ndarray:
+    """The share of a solution's signal that lies to the blue of each wavelength."""
+    signal = solution.bridged(solution.signal)
+    running = cumulative_trapezoid(signal, solution.wavelengths, initial=0)
+    return np.interp(x, solution.wavelengths, running / running[-1])
