@@ -12,8 +12,8 @@ def lifetime(
     decay: list[str],
     /,
     *,
-    irf: list[str],
     out: Path,
+    irf: list[str] | None = None,
     period: float | None = None,
     terms: int | None = None,
     fit_range: tuple[float, float] | None = None,
@@ -30,11 +30,12 @@ def lifetime(
         The measured decay, as raw counts. Several decays are fitted with shared lifetimes.
     irf
         The instrument response function. Give it once for all decays, or once for each.
+        Without it, only the tail is fitted.
     out
         A new folder for the results.
     period
         The time between pulses in ns, or inf if each decay has died away before the next pulse.
-        By default it is taken from an IRF that shows several pulses.
+        By default it is the one that the files state, or else that of an IRF with several pulses.
     terms
         The number of exponentials, from 1 to 4. By default the Bayesian information criterion
         chooses it.
@@ -46,7 +47,7 @@ def lifetime(
     overwrite
         Replace an earlier result in that folder.
     """
-    inputs = named_files([*decay, *irf])
+    inputs = named_files([*decay, *(irf or ())])
     folder = ResultFolder(out, "lifetime", inputs, writes=FILES, overwrite=overwrite)
     result = method.lifetime(
         decay, irf, period=period, terms=terms, fit_range=fit_range, scatter=scatter

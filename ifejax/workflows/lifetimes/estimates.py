@@ -10,6 +10,7 @@ from ifejax.inference.results import MISFIT, Estimate
 from ifejax.workflows.lifetimes.fitting import BACKGROUND, PHOTONS, SHIFT, Optimum
 
 IRF_NOISE = "irf noise"
+PILE_UP = "pile-up"
 POOR_CHI2 = 2.0  # per degree of freedom; TCSPC practice calls a fit good up to about 1.2
 POOR_DISPERSION = 9.0  # a wave in the residuals of three times the noise of its groups of bins
 _SIGNIFICANCE = 1e-3
@@ -69,22 +70,16 @@ def estimates(optimum: Optimum) -> dict[str, Estimate]:
     from_decays, from_irfs = optimum.covariances()
     qualities = misfits(optimum)
     excess = max(quality.dispersion for quality in qualities) - 1
-    poor = any(quality.poor for quality in qualities)
     unit_vectors = np.eye(len(optimum.unknowns))
 
     def estimate(value: float, gradient: np.ndarray, unit: str, bound: bool = False) -> Estimate:
         stderr = math.sqrt(abs(gradient @ from_decays @ gradient))
-        budget = {IRF_NOISE: math.sqrt(abs(gradient @ from_irfs @ gradient))}
+        irf_noise = math.sqrt(abs(gradient @ from_irfs @ gradient))
+        budget = {IRF_NOISE: irf_noise} if model.decays[0].response.is_measured else {}
         if excess > 0:
-            budget[MISFIT] = math.hypot(stderr, budget[IRF_NOISE]) * math.sqrt(excess)
+            budget[MISFIT] = math.hypot(stderr, irf_noise) * math.sqrt(excess)
         status = "at bound" if bound else "ok"
-        return Estimate(
-            value=float(value),
-            stderr=stderr,
-            budget=budget,
-            unit=unit,
-            status="poor fit" if poor else status,
-        )
+        return Estimate(value=float(value), stderr=stderr, budget=budget, unit=unit, status=status)
 
     lifetimes = optimum.lifetimes
     lifetime_slopes = lifetimes[:, None] * unit_vectors[: model.terms]
@@ -115,6 +110,8 @@ def estimates(optimum: Optimum) -> dict[str, Estimate]:
             "irf_shift": (block[SHIFT], 1.0, "ns"),
             "background": (block[BACKGROUND], decay.gain, "per bin"),
         }
+        if not decay.response.is_measured:
+            del singles["irf_shift"]
         if model.scatter:
             singles["scatter"] = (block[PHOTONS + model.terms], decay.gain, "in all bins")
         for name, (i, factor, unit) in singles.items():

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from ifejax.workflows.lifetimes.inputs import MIN_BINS, Decay
+from ifejax.workflows.lifetimes.inputs import MIN_BINS, Decay, tail_start
 from ifejax.workflows.lifetimes.reconvolution import Reconvolution
 
 SHIFT = 0  # positions among a decay's own unknowns
@@ -26,7 +26,8 @@ _FLOOR = 1e-3  # counts: the model bends away from zero here, which a noisy IRF 
 _SETTLED = 1e-4  # the fall in deviance that is left when a fit has converged
 _MAX_STEPS = 60
 _SCOUTING_STEPS = 12  # for each start, before the best is taken further
-_RISE_WIDTHS = 6  # of the IRF, after its peak: where a tail fit starts
+_TAIL_END = 3e-3  # of the peak: where a tail fit ends, above a detector's afterpulses
+_GONE = 3  # lifetimes, after which a tail no longer shows a term
 _LOG_STEP = 1e-5  # of the difference quotient in a lifetime's logarithm
 
 
@@ -76,6 +77,8 @@ class Model:
             # because it also takes up any error in the IRF's own background.
             if not decay.counts.all():
                 self.lower[block[BACKGROUND]] = 0
+            if not decay.response.is_measured:  # a tail says nothing of the shift
+                self.lower[block[SHIFT]] = self.upper[block[SHIFT]] = 0
 
     def lifetimes(self, unknowns: np.ndarray, decay: Decay) -> list[float]:
         """In ns. Scattered light is a last term, far shorter than a bin."""
@@ -168,14 +171,23 @@ class Optimum:
         return np.array([self.unknowns[block[terms]] for block in self.model.blocks])
 
     @property
+    def irf_levels(self) -> list[float]:
+        """For each decay, the mean counts in a bin that the fitted noise of its IRF adds."""
+        return [
+            float((self.unknowns[block[self.model.physical :]] @ noise).mean())
+            for block, noise in zip(self.model.blocks, self.model.irf_noise, strict=True)
+        ]
+
+    @property
     def at_bound(self) -> np.ndarray:
         """For each unknown, whether it has stopped at a bound."""
         return (self.unknowns <= self.model.lower) | (self.unknowns >= self.model.upper)
 
     def covariances(self) -> tuple[np.ndarray, np.ndarray]:
         """The unknowns' covariance from the decays' counting noise, and that from the IRFs'."""
-        curvature = self.at.information + np.diag(self.model.prior)
-        scale = _scale(curvature)
+        is_free = self.model.lower < self.model.upper
+        curvature = (self.at.information + np.diag(self.model.prior)) * np.outer(is_free, is_free)
+        scale = _scale(curvature) * is_free
         # The small ridge gives a direction that nothing determines a huge error, and not none.
         ridged = curvature * np.outer(scale, scale) + 1e-13 * np.eye(len(scale))
         total = np.linalg.inv(ridged) * np.outer(scale, scale)
@@ -211,21 +223,62 @@ def refit_alone(optimum: Optimum, index: int) -> Optimum:
 
 
 def refit_tails(optimum: Optimum) -> Optimum | None:
-    """The fit without the rise, where a wrong IRF tells most. None if too little is left."""
+    """The fit without the rise and the far tail, where a wrong IRF and afterpulses tell most.
+
+    A fit that had no IRF starts later still. It is None if too little is left.
+    """
     whole = optimum.model
     tails = []
     irf_noise = []
-    for decay, noise in zip(whole.decays, whole.irf_noise, strict=True):
-        late = decay.times > decay.response.peak + _RISE_WIDTHS * decay.response.fwhm
-        if late.sum() < MIN_BINS or decay.counts[late].sum() < 0.1 * decay.counts.sum():
+    starts = []
+    for index, (decay, noise) in enumerate(zip(whole.decays, whole.irf_noise, strict=True)):
+        start = tail_start(decay.times, decay.counts, decay.response)
+        if not decay.response.is_measured:
+            start = 2 * decay.times[0] - decay.response.peak
+        light = optimum.at.expected[index] - optimum.unknowns[whole.blocks[index][BACKGROUND]]
+        end = decay.times[light > _TAIL_END * light.max()].max(initial=start)
+        # A slow term lives in the far tail.
+        kept = (decay.times > start) & (
+            decay.times < max(end, start + _GONE * optimum.lifetimes.max())
+        )
+        if kept.sum() < MIN_BINS or decay.counts[kept].sum() < 0.05 * decay.counts.sum():
             return None
-        tails.append(dataclasses.replace(decay, times=decay.times[late], counts=decay.counts[late]))
-        irf_noise.append(noise[:, late])
+        tails.append(decay.only(kept))
+        irf_noise.append(noise[:, kept])
+        starts.append(tails[-1].times[0] - decay.response.peak)
     model = Model(tails, whole.terms, whole.scatter, irf_noise)
-    for block in model.blocks:  # a tail says nothing of the shift, or of scattered light
-        held = [block[SHIFT], *block[PHOTONS + model.terms : model.physical]]
-        model.lower[held] = optimum.unknowns[held]
-        model.upper[held] = optimum.unknowns[held]
+    # A tail says nothing of the shift, of scattered light, or of a term that has died away.
+    gone = np.flatnonzero(_GONE * optimum.lifetimes[:-1] < min(starts))
+    held = [*gone]
+    for block in model.blocks:
+        held += [
+            block[SHIFT],
+            *block[PHOTONS + gone],
+            *block[PHOTONS + model.terms : model.physical],
+        ]
+    model.lower[held] = model.upper[held] = optimum.unknowns[held]
+    return descend(model, optimum.unknowns, _MAX_STEPS)
+
+
+def refit_without_pile_up(optimum: Optimum) -> Optimum | None:
+    """The fit to the counts of a counter with no dead time. None if no count rate is known.
+
+    A counter that takes only each pulse's first photon is live in bin i for the pulses that have
+    had none. So of N pulses it counts n_i = (N − Σ_(j<i) n_j)(1 − exp(−m_i / N)), where an ideal
+    one counts m_i. That is Coates's correction.
+    """
+    whole = optimum.model
+    if not any(decay.photons_per_pulse for decay in whole.decays):
+        return None
+    decays = []
+    for decay in whole.decays:
+        counts = decay.counts
+        if decay.photons_per_pulse:
+            pulses = decay.total / min(decay.photons_per_pulse, 0.99)
+            live = pulses - (np.cumsum(counts) - counts)
+            counts = -pulses * np.log1p(-counts / live)
+        decays.append(dataclasses.replace(decay, counts=counts))
+    model = Model(decays, whole.terms, whole.scatter, whole.irf_noise)
     return descend(model, optimum.unknowns, _MAX_STEPS)
 
 
@@ -275,10 +328,12 @@ def _with_irf_noise(optimum: Optimum) -> Optimum:
     pieces = [optimum.unknowns[order]]
     for decay, block in zip(plain.decays, plain.blocks, strict=True):
         own = optimum.unknowns[block]
-        kernel = _reconvolution(decay, decay.response.noise)
-        lifetimes = plain.lifetimes(optimum.unknowns, decay)
-        shapes = np.array([kernel(decay.times - own[SHIFT], x)[0] for x in lifetimes])
-        irf_noise.append(decay.step * np.tensordot(own[PHOTONS:], shapes, 1))
+        irf_noise.append(np.zeros((0, len(decay.times))))
+        if decay.response.is_measured:
+            kernel = _reconvolution(decay, decay.response.noise)
+            lifetimes = plain.lifetimes(optimum.unknowns, decay)
+            shapes = np.array([kernel(decay.times - own[SHIFT], x)[0] for x in lifetimes])
+            irf_noise[-1] = decay.step * np.tensordot(own[PHOTONS:], shapes, 1)
         own[PHOTONS : PHOTONS + plain.terms] = own[PHOTONS + order]
         pieces += [own, np.zeros(len(irf_noise[-1]))]
     model = Model(plain.decays, plain.terms, plain.scatter, irf_noise)
@@ -302,5 +357,7 @@ def _first_lifetime(decay: Decay) -> float:
 
 def _first_shift(decay: Decay) -> float:
     """A slow decay has risen half way at the IRF's peak."""
+    if not decay.response.is_measured:
+        return 0.0
     half = (decay.counts.max() + decay.counts.min()) / 2
     return float(decay.times[np.argmax(decay.counts > half)]) - decay.response.peak

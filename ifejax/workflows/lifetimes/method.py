@@ -10,16 +10,18 @@ import numpy as np
 
 from ifejax.errors import InputError, Problem, collected_warnings, warn
 from ifejax.inference.results import MISFIT, Estimate
-from ifejax.workflows.lifetimes import checks
+from ifejax.workflows.lifetimes import checks, refits
 from ifejax.workflows.lifetimes.estimates import estimates, lifetime_names, misfits
-from ifejax.workflows.lifetimes.fitting import Optimum, fit_terms, refit_alone, refit_tails
+from ifejax.workflows.lifetimes.fitting import Optimum, fit_terms, refit_alone
 from ifejax.workflows.lifetimes.inputs import read_decays
 from ifejax.workflows.lifetimes.results import Candidate, FittedDecay, LifetimeResult
+from ifejax.workflows.standalone import as_list
 
 MAX_TERMS = 4
 CRITERION = (
     "The number of terms is that with the lowest Bayesian information criterion (BIC), among the"
-    " fits whose lifetimes are all determined and whose amplitudes are positive."
+    " fits whose lifetimes are all determined, and whose terms are positive and can be told from"
+    " the instrument's own flaws."
 )
 REABSORPTION = (
     "These are the lifetimes as observed. Self-absorption and re-emission lengthen them, by a few"
@@ -27,12 +29,25 @@ REABSORPTION = (
     " decay and the IRF with the absorption and emission spectra, and run `ifejax fit` on the"
     " project that it writes."
 )
-_GRAVE = ("not-converged", "undetermined", "not-shared", "poor-fit")
+TAIL_FIT = (
+    "With no IRF this is a tail fit, which leaves out the rise. It misses terms that have died away"
+    " before it starts, and the fractions refer to the time at which the decay has half risen."
+)
+# Each of these codes means that the values should not be quoted, for the reason given.
+_GRAVE = {
+    "same-data": "one decay is given twice",
+    "clipped-irf": "the IRF is saturated",
+    "pile-up": "the count rate is so high that pile-up moves them",
+    "not-converged": "the fit did not converge",
+    "poor-fit": "{model} misses {data} by enough to move them",
+    "undetermined": "the data do not determine every lifetime",
+    "not-shared": "the decays do not share their lifetimes",
+}
 
 
 def lifetime(
     decay: Any,
-    irf: Any,
+    irf: Any = None,
     *,
     period: float | None = None,
     terms: int | None = None,
@@ -48,9 +63,9 @@ def lifetime(
         decay: a file's name, a curve's table such as `{"file": "a.csv", "column": 2}`, or a tuple
             of arrays (times in ns, counts). A list of them is fitted with shared lifetimes.
         irf: the instrument response function, in the same forms and with the same bin width: one
-            for all decays, or a list with one for each.
+            for all decays, or a list with one for each. Without it, only the tail is fitted.
         period: the time between pulses in ns, or `math.inf` for a single pulse. By default it is
-            taken from an IRF that shows several pulses.
+            the one that the files state, or else that of an IRF that shows several pulses.
         terms: how many exponentials, from 1 to 4. By default the Bayesian information criterion
             chooses.
         fit_range: the first and last time to fit, in ns. By default, from shortly before the rise
@@ -75,6 +90,9 @@ def lifetime(
         (1, 4.0)
     """
     problems = [*_setting_problems(period, terms, fit_range)]
+    has_irf = bool(as_list(irf))
+    if scatter and not has_irf:
+        problems.append(Problem("scatter", "it is a multiple of the IRF.", "Give the `irf` too."))
     if problems:
         raise InputError(*problems)
     with collected_warnings() as input_warnings:
@@ -84,21 +102,24 @@ def lifetime(
     every_estimate = [estimates(optimum) for optimum in optima]
     candidates, count = _compared(optima, every_estimate, terms)
     optimum = optima[count - 1]
-    parameters = every_estimate[count - 1]
+    misfit = refits.with_misfit(every_estimate[count - 1], optimum)
+    parameters, pile_up, _ = refits.with_pile_up(misfit.parameters, optimum)
     alone = [refit_alone(optimum, i) for i in range(len(decays))] if len(decays) > 1 else []
     warnings = [
         *checks.sharing_warning(optimum, alone),
-        *checks.fit_warnings(optimum, candidates[count - 1], candidates),
+        *pile_up,
+        *misfit.warnings,
+        *checks.fit_warnings(optimum, parameters, candidates[count - 1], candidates),
         *input_warnings,
     ]
     if period is not None:  # the user has said that the pulses are far apart
         warnings = [problem for problem in warnings if problem.code != "unfinished-decay"]
     codes = {problem.code for problem in warnings}
-    if codes & {"poor-fit", "structured-residuals"}:
-        parameters = _with_tail_fit(parameters, optimum, notes)
     if "not-shared" in codes:
         parameters = _with_disagreement(parameters, optimum, alone)
-    elif codes & {"undetermined", "not-converged"}:
+    elif codes & {"poor-fit", "pile-up", "clipped-irf"}:
+        parameters = _with_status(parameters, "poor fit")
+    elif codes & _GRAVE.keys():
         parameters = _with_status(parameters, "undetermined")
     for problem in warnings:
         warn(problem)
@@ -109,9 +130,15 @@ def lifetime(
         decays=_fitted_decays(optimum, alone),
         converged=optimum.converged,
         trusted=codes.isdisjoint(_GRAVE),
-        verdict=_verdict(count, len(decays), codes),
+        verdict=_verdict(count, len(decays), codes, has_irf),
         warnings=tuple(warnings),
-        notes=(*notes, *[CRITERION] * (terms is None), REABSORPTION),
+        notes=(
+            *[TAIL_FIT] * (not has_irf),
+            *notes,
+            *misfit.notes,
+            *[CRITERION] * (terms is None),
+            REABSORPTION,
+        ),
     )
 
 
@@ -159,33 +186,6 @@ def _with_status(parameters: dict[str, Estimate], status: str) -> dict[str, Esti
     return {name: dataclasses.replace(value, status=status) for name, value in parameters.items()}
 
 
-def _with_misfit(estimate: Estimate, least: float) -> Estimate:
-    misfit = max(float(least), estimate.budget.get(MISFIT, 0.0))
-    return dataclasses.replace(estimate, budget={**estimate.budget, MISFIT: misfit})
-
-
-def _with_tail_fit(
-    parameters: dict[str, Estimate], optimum: Optimum, notes: list[str]
-) -> dict[str, Estimate]:
-    """Where the model misses, a lifetime is known no better than a tail fit agrees with it."""
-    tails = refit_tails(optimum)
-    if tails is None or not tails.converged:
-        return parameters
-    others = estimates(tails)
-    parameters = dict(parameters)
-    for name, other in others.items():
-        is_lifetime = name in lifetime_names(tails.model.terms) or name.endswith("_lifetime")
-        difference = abs(other.value - parameters[name].value)
-        if is_lifetime and difference > 2 * other.uncertainty:
-            parameters[name] = _with_misfit(parameters[name], difference)
-    longest = others[lifetime_names(tails.model.terms)[-1]]
-    notes.append(
-        f"A tail fit, from {tails.model.decays[0].times[0]:.3g} ns on, gives"
-        f" {' ± '.join(longest.texts(total=True))} ns for the longest lifetime."
-    )
-    return parameters
-
-
 def _with_disagreement(
     parameters: dict[str, Estimate], optimum: Optimum, alone: Sequence[Optimum]
 ) -> dict[str, Estimate]:
@@ -193,7 +193,7 @@ def _with_disagreement(
     parameters = _with_status(parameters, "poor fit")
     spreads = np.std([own.lifetimes for own in alone], axis=0, ddof=1)
     for name, spread in zip(lifetime_names(optimum.model.terms), spreads, strict=True):
-        parameters[name] = _with_misfit(parameters[name], spread)
+        parameters[name] = refits.with_part(parameters[name], MISFIT, spread)
     return parameters
 
 
@@ -211,7 +211,7 @@ def _fitted_decays(optimum: Optimum, alone: Sequence[Optimum]) -> dict[str, Fitt
             data=decay.counts * decay.gain,
             model=expected * decay.gain,
             residuals=(decay.counts - expected) / np.sqrt(expected),
-            irf=np.interp(times, response.times, response.values, 0, 0),
+            irf=np.interp(times, response.times, response.values, 0, 0) * response.is_measured,
             period=decay.period,
             reduced_chi2=qualities[i].reduced_chi2,
             alone=estimates(alone[i])["intensity_weighted_lifetime"] if alone else None,
@@ -219,18 +219,14 @@ def _fitted_decays(optimum: Optimum, alone: Sequence[Optimum]) -> dict[str, Fitt
     return fitted
 
 
-def _verdict(terms: int, decays: int, codes: set[str]) -> str:
+def _verdict(terms: int, decays: int, codes: set[str], has_irf: bool) -> str:
     model = "one exponential" if terms == 1 else f"a sum of {terms} exponentials"
     data = "the decay" if decays == 1 else "the decays"
-    verdicts = {
-        "not-converged": "the fit did not converge",
-        "undetermined": "the data do not determine every lifetime",
-        "not-shared": "the decays do not share their lifetimes",
-        "poor-fit": f"{model} misses {data} by far more than the noise",
-    }
-    for code in _GRAVE:
+    for code, reason in _GRAVE.items():
         if code in codes:
-            return f"Do not quote these values: {verdicts[code]}."
+            return f"Do not quote these values: {reason.format(model=model, data=data)}."
+    if not has_irf:
+        data = f"the tail of {data}"
     if "structured-residuals" in codes:
         return f"{model.capitalize()} nearly fits {data}, and the totals include the misfit."
     return f"{model.capitalize()} fits {data} within the counting noise."

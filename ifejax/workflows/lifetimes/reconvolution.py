@@ -58,11 +58,20 @@ class Reconvolution:
 
         latest = self.times[0] + (times - self.times[0]) % self.period
         now, now_slope = self._one_pulse(latest, signal, slope, lifetime)
-        before, before_slope = self._one_pulse(latest + self.period, signal, slope, lifetime)
-        # All still earlier pulses are past the response, so they sum as a geometric series.
-        age = latest + 2 * self.period - self.times[-1]
-        earlier = signal[..., -1:] * np.exp(-age / lifetime) / -math.expm1(-self.period / lifetime)
-        return now + before + earlier, now_slope + before_slope - earlier / lifetime
+        # The response is at most a period long, so earlier pulses sum as a geometric series.
+        age = latest + self.period - self.times[-1]
+        fading = np.exp(-np.maximum(age, 0) / lifetime)
+        still_earlier = np.exp(-(age + self.period) / lifetime) / -math.expm1(
+            -self.period / lifetime
+        )
+        earlier = signal[..., -1:] * (fading + still_earlier)
+        earlier_slope = -earlier / lifetime
+        # Only the bins that pad the response's ends can overlap the pulse before.
+        overlaps = age < 0
+        before = self._one_pulse(latest[overlaps] + self.period, signal, slope, lifetime)
+        earlier[..., overlaps] += before[0] - signal[..., -1:]
+        earlier_slope[..., overlaps] += before[1] + signal[..., -1:] / lifetime
+        return now + earlier, now_slope + earlier_slope
 
     def _one_pulse(
         self, times: np.ndarray, signal: np.ndarray, slope: np.ndarray, lifetime: float

@@ -1,6 +1,7 @@
 """The files of a lifetime fit: result.json, decays.csv and report.html."""
 
 import dataclasses
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,11 @@ from ifejax.workflows.standalone import estimate_entry, verdict_level
 
 FILES = ("result.json", "decays.csv", "report.html")
 
+_MOST_RESIDUALS = 500  # more would draw as a solid band
 _CAPTIONS = {
-    "Values": "Errors are one standard deviation. The total adds the IRF's counting noise and any"
-    " misfit to the statistical error. It leaves out the calibration of the time axis.",
+    "Values": "Errors are one standard deviation. The total adds the IRF's counting noise, any"
+    " misfit and pile-up at a stated count rate to the statistical error."
+    " It leaves out the calibration of the time axis.",
     "Number of terms": "ΔBIC is the Bayesian information criterion less that of the chosen fit."
     " Lower is better, and a difference of 10 is strong evidence.",
 }
@@ -49,29 +52,56 @@ def write_lifetimes(result: LifetimeResult, folder: Path, record: dict[str, Any]
 
 
 def decay_figure(name: str, decay: FittedDecay) -> Figure:
-    """A decay with its fit and its IRF, the rise enlarged beside it, and the residuals."""
-    figure = style.new_figure(10, 5)
-    axes = figure.subplots(2, 2, sharex="col", height_ratios=(3, 1), width_ratios=(5, 2))
-    irf = decay.irf * decay.data.max() / max(decay.irf.max(), 1e-300)
-    for column, (top, bottom) in enumerate(axes.T):
-        labels = ("data", "IRF, scaled", "fit") if column == 0 else (None,) * 3
-        top.plot(decay.times, decay.data, ".", color=style.SKY, markersize=3, label=labels[0])
-        top.plot(decay.times, irf, color=style.GREY, linewidth=0.8, label=labels[1], zorder=1)
-        top.plot(decay.times, decay.model, color=style.VERMILION, linewidth=1.2, label=labels[2])
-        bottom.plot(decay.times, decay.residuals, color=style.BLUE, linewidth=0.6)
-        bottom.axhline(0, color="black", linewidth=0.6)
-        bottom.set_xlabel("Time (ns)")
+    """A decay with its fit and its IRF, the rise enlarged, the residuals and their correlation."""
+    figure = style.new_figure(10, 5.4)
+    layout: Any = [["decay", "rise"], ["residuals", "correlation"]]
+    axes = figure.subplot_mosaic(layout, height_ratios=(5, 2), width_ratios=(5, 2))
+    axes["residuals"].sharex(axes["decay"])
+    has_irf = decay.irf.max() > 0
+    for ax in (axes["decay"], axes["rise"]):
+        labels = ("data", "IRF, scaled", "fit") if ax is axes["decay"] else (None,) * 3
+        ax.plot(decay.times, decay.data, ".", color=style.SKY, markersize=3, label=labels[0])
+        if has_irf:
+            irf = decay.irf * decay.data.max() / decay.irf.max()
+            ax.plot(decay.times, irf, color=style.GREY, linewidth=0.8, label=labels[1], zorder=1)
+        ax.plot(decay.times, decay.model, color=style.VERMILION, linewidth=1.2, label=labels[2])
     lowest = max(decay.data[decay.data > 0].min(), 1e-6 * decay.data.max())
-    axes[0, 0].set(yscale="log", ylim=(lowest / 2, 2 * decay.data.max()), ylabel="Counts")
-    axes[0, 0].set_title(style.literal(name))
-    axes[0, 1].set_title("The rise" if decay.irf.max() > 0 else "The start")
-    axes[1, 0].set_ylabel("Residual (σ)")
-    step = decay.times[1] - decay.times[0]
+    axes["decay"].set(yscale="log", ylim=(lowest / 2, 2 * decay.data.max()), ylabel="Counts")
+    axes["decay"].set_title(style.literal(name))
+    step = np.diff(decay.times).min()
     peak = decay.times[decay.irf.argmax()]
     width = step * np.clip((decay.irf > decay.irf.max() / 2).sum(), 3, len(decay.times) / 12)
-    axes[0, 1].set_xlim(max(peak - 3 * width, decay.times[0]), peak + 6 * width)
+    if not has_irf:
+        width = step * max((decay.model > decay.model.max() / 2).sum() / 6, 3)
+    limits = (max(peak - 3 * width, decay.times[0]), peak + 6 * width)
+    axes["rise"].set(xlim=limits, xlabel="Time (ns)", title="The rise" if has_irf else "The start")
+
+    times, residuals, size = binned_residuals(decay)
+    axes["residuals"].plot(times, residuals, color=style.BLUE, linewidth=0.8)
+    grouped = f", in groups\nof {size} bins" if size > 1 else ""
+    axes["residuals"].set(xlabel="Time (ns)", ylabel=f"Residual (σ){grouped}")
+    if abs(residuals).max() > 20:  # one miss at the rise must not flatten all the rest
+        axes["residuals"].set_yscale("symlog", linthresh=10)
+    lags = np.arange(1, len(residuals) // 2)
+    correlation = [residuals[lag:] @ residuals[:-lag] / (residuals @ residuals) for lag in lags]
+    axes["correlation"].plot(lags * size * step, correlation, color=style.BLUE, linewidth=0.8)
+    axes["correlation"].set(xlabel="Lag (ns)", ylabel="Autocorrelation")
+    # Noise alone stays inside each grey band at 95 % of the points.
+    for key, band in (("residuals", 2), ("correlation", 2 / np.sqrt(len(residuals)))):
+        axes[key].axhspan(-band, band, color=style.LIGHT_GREY, alpha=0.4, linewidth=0)
+        axes[key].axhline(0, color="black", linewidth=0.6)
     style.legend(figure)
     return figure
+
+
+def binned_residuals(decay: FittedDecay) -> tuple[np.ndarray, np.ndarray, int]:
+    """The times of groups of bins, their residuals in standard deviations, and the bins in each."""
+    size = math.ceil(len(decay.times) / _MOST_RESIDUALS)
+    groups = np.arange(len(decay.times)) // size
+    # A residual times the root of its expected counts is a difference in counts, and those add.
+    misses = np.bincount(groups, decay.residuals * np.sqrt(decay.model))
+    times = np.bincount(groups, decay.times) / np.bincount(groups)
+    return times, misses / np.sqrt(np.bincount(groups, decay.model)), size
 
 
 def _numbers(result: LifetimeResult) -> np.ndarray:
@@ -119,6 +149,8 @@ def _page(result: LifetimeResult) -> Page:
         for name, decay in result.decays.items()
     ]
     tables = [Table(key, rows, _CAPTIONS.get(key, "")) for key, rows in result.tables().items()]
+    has_irf = any(name.endswith("irf_shift") for name in result.parameters)
+    method = "by reconvolution with the measured IRF" if has_irf else "by a tail fit with no IRF"
     return Page(
         title="ifejax lifetime",
         verdict=Verdict(verdict_level(result.trusted, result.warnings), result.verdict),
@@ -126,6 +158,6 @@ def _page(result: LifetimeResult) -> Page:
         warnings=result.warnings,
         notes=result.notes,
         pictures={"Decays": pictures},
-        method="Poisson maximum likelihood, by reconvolution with the measured IRF",
+        method=f"Poisson maximum likelihood, {method}",
         appendix=tables,
     )

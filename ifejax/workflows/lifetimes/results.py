@@ -38,7 +38,8 @@ class FittedDecay:
         data: in the file's units.
         model: in the same units.
         residuals: data less model, in standard deviations of the counting noise.
-        irf: the instrument response per ns, of unit area, less its background and shifted.
+        irf: the instrument response per ns, of unit area, less its background and shifted. Zero
+            in a tail fit.
         period: the time between pulses in ns, or None for a single pulse.
         reduced_chi2: Pearson's χ² for each degree of freedom.
         alone: with several decays, the intensity-weighted mean lifetime of this one when it is
@@ -63,13 +64,14 @@ class LifetimeResult:
         terms: the number of exponentials in the chosen fit.
         parameters: "lifetime" for one term. For more, "lifetime_1" and so on from the shortest,
             with each term's "amplitude_fraction_1" and "intensity_fraction_1". Always
-            "amplitude_weighted_lifetime", "intensity_weighted_lifetime", "irf_shift" and
-            "background". With several decays, all but the lifetimes follow a decay's name and a
+            "amplitude_weighted_lifetime", "intensity_weighted_lifetime", "background" and, with an
+            IRF, "irf_shift". With several decays, all but the lifetimes follow a decay's name and a
             dot.
         candidates: the fits with 1 to 4 terms.
         decays: by name.
         converged: whether the chosen fit reached its optimum.
-        trusted: whether it also describes the data, and determines each lifetime.
+        trusted: whether it also determines each lifetime, and no finding moves one by more than
+            its total uncertainty.
         verdict: one sentence on whether the values can be quoted, and if not, why.
         warnings: reasons to doubt the values or their errors.
         notes: what was assumed.
