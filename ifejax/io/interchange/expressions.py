@@ -1,58 +1,71 @@
-"""GDML's numbers, which are arithmetic on units and on the file's own constants."""
+"""GDML's numbers, which are arithmetic on units and on the file's own constants.
 
-import ast
+The grammar is that of CLHEP's evaluator, which Geant4 uses. It is not Python's: 2^3^2 is 64.
+"""
+
 import math
 import operator
 import re
 from collections.abc import Callable, Mapping
 
 from ifejax.errors import InputError, Problem
+from ifejax.io.interchange.limits import MAX_DEPTH, enforce, shortened
 from ifejax.io.interchange.tables import HC, SPEED_OF_LIGHT
 
 # CLHEP's system, in which MeV, mm and ns are 1.
-_UNITS = {
+_NAMES_BY_VALUE = {
     1e-6: "eV electronvolt nm nanometer",
     1e-3: "keV kiloelectronvolt um micrometer micron ps picosecond",
-    1.0: "MeV megaelectronvolt mm millimeter ns nanosecond",
+    1.0: "MeV megaelectronvolt mm millimeter ns nanosecond rad radian",
     10.0: "cm centimeter",
     1e3: "GeV gigaelectronvolt m meter metre us microsecond",
     1e6: "km kilometer ms millisecond",
     1e9: "s second",
     1e-7: "angstrom",
-    0.01: "perCent",
+    1 / 1.602176634e-13: "J joule",
     math.pi: "pi",
-    2 * math.pi: "twopi",
-    SPEED_OF_LIGHT: "c_light",
-    1e-6 * HC / SPEED_OF_LIGHT: "h_Planck",
-    1e-6 * HC / (2 * math.pi): "hbarc",
+    math.pi / 180: "deg degree",
 }
-_BUILT_IN = {name: value for value, names in _UNITS.items() for name in names.split()}
-_FUNCTIONS: dict[str, Callable[..., float]] = {
-    "abs": abs,
-    "exp": math.exp,
-    "log": math.log,
-    "log10": math.log10,
-    "pow": math.pow,
-    "sqrt": math.sqrt,
+UNITS = {name: value for value, names in _NAMES_BY_VALUE.items() for name in names.split()}
+# A file may give these a meaning of its own.
+_BUILT_IN = UNITS | {
+    "e": math.e,
+    "perCent": 0.01,
+    "twopi": 2 * math.pi,
+    "c_light": SPEED_OF_LIGHT,
+    "h_Planck": 1e-6 * HC / SPEED_OF_LIGHT,
+    "hbarc": 1e-6 * HC / (2 * math.pi),
 }
-_OPERATORS: dict[type, Callable[..., float]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: math.pow,
-    ast.UAdd: operator.pos,
-    ast.USub: operator.neg,
+_OF_MATH = "exp log log10 pow sqrt sin cos tan asin acos atan atan2 sinh cosh tanh"
+_FUNCTIONS: dict[str, Callable[..., float]] = {"abs": abs, "min": min, "max": max}
+_FUNCTIONS |= {name: getattr(math, name) for name in _OF_MATH.split()}
+# Each operator's precedence and function. All associate to the left.
+_OPERATORS: dict[str, tuple[int, Callable[[float, float], float]]] = {
+    "+": (1, operator.add),
+    "-": (1, operator.sub),
+    "*": (2, operator.mul),
+    "/": (2, operator.truediv),
+    "^": (3, math.pow),
+    "**": (3, math.pow),
 }
-_NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
+_SIGN_PRECEDENCE = 2  # only a power binds more tightly: -2^2 is -4
+_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_NAME = r"[A-Za-z_]\w*(?:\[\d{1,9}(?:,\d{1,9})?\])?"  # with the row and column of a matrix
+_TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|\*\*|\S", re.ASCII)
+_IS_NAME = re.compile(r"[A-Za-z_]").match
 
 
-def evaluate(expression: str, definitions: Mapping[str, str]) -> float:
-    """The value of one expression. Python only parses it: nothing in it is executed.
+def names_in(expression: str) -> list[str]:
+    """The names that an expression uses."""
+    return [token for token in _TOKEN.findall(expression) if _IS_NAME(token)]
+
+
+def evaluate(expression: str, values: Mapping[str, float]) -> float:
+    """The value of one expression.
 
     Args:
         expression: such as "2.5*eV".
-        definitions: the expressions of the file's constants, by name.
+        values: of the file's constants, by name.
 
     Returns:
         The number, in MeV, mm and ns.
@@ -60,37 +73,48 @@ def evaluate(expression: str, definitions: Mapping[str, str]) -> float:
     Raises:
         InputError: it is not arithmetic on known names, or its value is not finite.
     """
+    tokens = ["", *reversed(_TOKEN.findall(expression))]
     try:
-        value = _text_value(expression, definitions)
+        value = _term(tokens, values, precedence=0, depth=0)
     except KeyError as error:
-        what = f'"{expression}" uses the unknown name {error}.'
+        what = f'"{shortened(expression)}" uses the unknown name {shortened(str(error))}.'
         raise InputError(Problem("", what, "Define it in the file, or write a number.")) from None
-    except (SyntaxError, ValueError, TypeError, ArithmeticError, RecursionError):
+    except InputError:
+        raise
+    except (ValueError, TypeError, ArithmeticError):
         value = math.nan
-    if not math.isfinite(value):
-        what = f'"{expression}" is not a number.'
+    if tokens != [""] or not math.isfinite(value):
+        what = f'"{shortened(expression)}" is not a number.'
         raise InputError(Problem("", what, 'Write values such as "2.5*eV", with no inner spaces.'))
     return value
 
 
-def _text_value(text: str, definitions: Mapping[str, str]) -> float:
-    # The underscore lets a name be one of Python's keywords, as "lambda" is.
-    source = _NAME.sub(r"_\g<0>", text.strip()).replace("^", "**")
-    return _value(ast.parse(source, mode="eval").body, definitions)
+def _term(tokens: list[str], values: Mapping[str, float], precedence: int, depth: int) -> float:
+    """Takes tokens from the end of the list, while their operators bind above this precedence."""
+    enforce(depth, MAX_DEPTH, "levels in an expression")
+    token = tokens.pop()
+    if token in ("+", "-"):
+        value = float(f"{token}1") * _term(tokens, values, _SIGN_PRECEDENCE, depth + 1)
+    elif token == "(":
+        (value,) = _arguments(tokens, values, depth + 1)
+    elif not _IS_NAME(token):
+        value = float(token)
+    elif tokens[-1] == "(":
+        tokens.pop()
+        value = _FUNCTIONS[token](*_arguments(tokens, values, depth + 1))
+    else:
+        value = values[token] if token in values else _BUILT_IN[token]
+    while tokens[-1] in _OPERATORS and _OPERATORS[tokens[-1]][0] > precedence:
+        binding, function = _OPERATORS[tokens.pop()]
+        value = function(value, _term(tokens, values, binding, depth + 1))
+    return value
 
 
-def _value(node: ast.expr, definitions: Mapping[str, str]) -> float:
-    match node:
-        case ast.Constant(value=int() | float() as number):
-            return float(number)
-        case ast.Name(id=name) if name[1:] in definitions:
-            return _text_value(definitions[name[1:]], definitions)
-        case ast.Name(id=name):
-            return _BUILT_IN[name[1:]]
-        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-            return _OPERATORS[type(op)](_value(operand, definitions))
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-            return _OPERATORS[type(op)](_value(left, definitions), _value(right, definitions))
-        case ast.Call(func=ast.Name(id=name), args=arguments):
-            return _FUNCTIONS[name[1:]](*(_value(item, definitions) for item in arguments))
-    raise ValueError(node)
+def _arguments(tokens: list[str], values: Mapping[str, float], depth: int) -> list[float]:
+    """The values up to a closing bracket."""
+    arguments = [_term(tokens, values, 0, depth)]
+    while (token := tokens.pop()) == ",":
+        arguments.append(_term(tokens, values, 0, depth))
+    if token != ")":
+        raise ValueError(token)
+    return arguments

@@ -1,12 +1,14 @@
 """A material of a GDML file as a medium."""
 
+import collections
 import re
 import xml.etree.ElementTree as ET
 
 import numpy as np
 
 from ifejax.errors import InputError, Problem
-from ifejax.io.interchange.expressions import evaluate
+from ifejax.io.interchange.gdml import gdml_tree
+from ifejax.io.interchange.gdml_definitions import Definitions
 from ifejax.io.interchange.geant4 import SCINTILLATION_COMPONENTS, SHIFTER_SUFFIXES
 from ifejax.io.interchange.imported import (
     ImportedMaterial,
@@ -15,6 +17,7 @@ from ifejax.io.interchange.imported import (
     checked_table,
     chosen_material,
 )
+from ifejax.io.interchange.limits import MAX_PROPERTIES, enforce
 from ifejax.io.interchange.pathways import SHORTEST
 from ifejax.io.interchange.tables import Table
 from ifejax.io.interchange.waveforms import Timing
@@ -33,126 +36,138 @@ _CONSTANT = re.compile(
     r"WLS(TIMECONSTANT|MEANNUMBERPHOTONS)2?|SCINTILLATION(YIELD|TIMECONSTANT|RISETIME)[123]"
     r"|SCINTILLATIONYIELD|YIELDRATIO"
 )
-_PROLOGUE = re.compile(rb"(\xef\xbb\xbf)?(<\?xml.*?\?>)?")  # a byte order mark and a declaration
+_KNOWN = re.compile("|".join([_TABLE.pattern, _CONSTANT.pattern, *_GEANT4_10_NAMES]))
 _ADDRESS = re.compile(r"0x[0-9a-f]{6,}$")  # which Geant4 appends to the names that it writes
 
 
-def read_gdml(content: bytes, material: str | None = None) -> ImportedMaterial:
+def read_gdml(text: str, material: str | None = None) -> ImportedMaterial:
     """Reads one material.
 
     Args:
-        content: a GDML file, or a part of one that holds the material and its matrices.
+        text: a GDML file's, or that of a part which holds the material and its matrices.
         material: its name. By default, the only one that emits light.
 
     Returns:
         The medium, with notes on what was left out.
 
     Raises:
-        InputError: the file is not GDML, or the material is not known or not whole.
+        InputError: the file is not GDML, or the material is not known, not whole, or ambiguous.
     """
-    root = _parsed(content)
-    materials = {
-        _ADDRESS.sub("", element.get("name", "")): element
-        for element in root.iter("material")
-        if element.find("property") is not None
-    }
-    emitting = [
-        name
-        for name, element in materials.items()
-        if any(_SPECTRUM.fullmatch(key) for key in _references(element))
-    ]
-    name = chosen_material(material and _ADDRESS.sub("", material), materials, emitting)
-    references = _references(materials[name])
-    tables, constants = _properties(root, references)
+    root = gdml_tree(text)
+    name, element, notes = _material(root, material)
+    items = element.findall("property")
+    enforce(len(items), MAX_PROPERTIES, "properties of one material")
+    order = [item.get("name", "") for item in items]
+    properties = dict(zip(order, items, strict=True))  # as in Geant4, the last of a name counts
+    spellings = _spellings(order)
+    definitions = Definitions(root)
+    tables, constants = _loaded(definitions, {key: properties[x] for key, x in spellings.items()})
     if "RINDEX" not in tables:
         raise InputError(Problem(name, "it has no RINDEX.", "Add its refractive index."))
 
-    spectra = [table for key, table in tables.items() if _SPECTRUM.fullmatch(key)]
-    builder = MediumBuilder(tables.values(), spectra)
+    builder = MediumBuilder(tables, (tables[key] for key in tables if _SPECTRUM.fullmatch(key)))
+    builder.notes += [*notes, *definitions.notes()]
+    what = "These properties are given more than once, and the last counts, as in Geant4"
+    builder.note_keys(what, (key for key in properties if order.count(key) > 1), "repeated")
+
+    # Each step removes what it uses, so that whatever has no effect is left, and gets a note.
+    loaded = {*tables, *constants}
+    index = tables.pop("RINDEX")
     if "ABSLENGTH" in tables:
-        builder.add_absorber("loss", tables["ABSLENGTH"].coefficient(builder.wavelengths))
+        builder.add_absorber("loss", tables.pop("ABSLENGTH").coefficient(builder.wavelengths))
     _add_shifters(builder, tables, constants, _shifter_names(root, name))
-    _add_scintillation(builder, tables, constants)
+    shares = _shares(builder, tables, constants, spellings)
+    light_yield = _add_scintillation(builder, tables, constants, shares)
 
     scattering = np.zeros_like(builder.wavelengths)
     if "RAYLEIGH" in tables:
-        scattering = tables["RAYLEIGH"].coefficient(builder.wavelengths)
-    elif name == "Water" or "ISOTHERMAL_COMPRESSIBILITY" in references:
+        scattering = tables.pop("RAYLEIGH").coefficient(builder.wavelengths)
+    elif _ADDRESS.sub("", name) == "Water" or "ISOTHERMAL_COMPRESSIBILITY" in properties:
         what = "Geant4 computes this material's scattering, and the file has no table of it."
         builder.notes.append(Problem("RAYLEIGH", what, "Add `scattering` yourself.", "unread"))
-    order = list(tables)
-    if "GROUPVEL" in tables and order.index("GROUPVEL") < order.index("RINDEX"):
+    velocity = tables.pop("GROUPVEL", None)
+    if velocity is not None and order[::-1].index("GROUPVEL") > order[::-1].index("RINDEX"):
         what = "Geant4 ignores it when it comes before RINDEX, and so it is ignored here."
         builder.notes.append(Problem("GROUPVEL", what, code="unread"))
-        del tables["GROUPVEL"]
-    read = {*order, *constants, "RESOLUTIONSCALE"}
-    builder.note_unread(key for key in references if key not in read)
-    light_yield = constants.get("SCINTILLATIONYIELD")
-    return builder.finished(name, tables["RINDEX"], tables.get("GROUPVEL"), scattering, light_yield)
+        velocity = None
+    used = {spellings[key] for key in loaded - {*tables, *constants}} | {"RESOLUTIONSCALE"}
+    builder.note_unread([key for key in properties if key not in used], _KNOWN, "Geant4")
+    return builder.finished(name, index, velocity, scattering, light_yield)
 
 
-def _parsed(content: bytes) -> ET.Element:
-    """The document. No external entity is ever opened."""
-    try:
-        return ET.fromstring(content)
-    except ET.ParseError as error:
-        what = f"it is not well-formed XML: {error}."
-    # A file that another includes has several roots, and so needs one round them.
-    wrapped = _PROLOGUE.sub(rb"\g<0><gdml>", content, count=1) + b"</gdml>"
-    try:
-        return ET.fromstring(wrapped)
-    except ET.ParseError:
-        mend = "If it includes other files, join them first, as `xmllint --noent` does."
-        raise InputError(Problem("", what, mend)) from None
+def _material(root: ET.Element, wanted: str | None) -> tuple[str, ET.Element, list[Problem]]:
+    """The chosen material's name, its element, and a note if others share the name."""
+    namesakes = collections.defaultdict[str, list[ET.Element]](list)
+    for element in root.iterfind("material"):
+        namesakes[_ADDRESS.sub("", element.get("name", ""))].append(element)
+    # An address is kept only where it tells materials apart.
+    named = [
+        (element.get("name", "") if len(group) > 1 else bare, element)
+        for bare, group in namesakes.items()
+        for element in group
+        if element.find("property") is not None
+    ]
+    materials = dict(named)
+    emitting = [name for name, element in named if _emits(element)]
+    if wanted is not None and wanted not in materials:
+        wanted = _ADDRESS.sub("", wanted)
+    meant = [name for name in materials if _ADDRESS.sub("", name) == wanted]
+    if meant and wanted not in materials:
+        name = chosen_material(None, meant, emitting=())
+    else:
+        name = chosen_material(wanted, materials, emitting)
+
+    group = namesakes.get(_ADDRESS.sub("", name), [])
+    if sum(element.get("name") == name for element in group) > 1:
+        what = "the file defines more than one material of this name."
+        raise InputError(Problem(name, what, "Rename or remove the others.", "repeated"))
+    what = f"{len(group)} materials have this name but for an address, and this one was read."
+    notes = [Problem(name, what, code="repeated")] if len(group) > 1 else []
+    return name, materials[name], notes
 
 
-def _references(material: ET.Element) -> dict[str, str]:
-    """The name of each property's matrix, by the property's name in Geant4 11."""
-    names = ((item.get("name", ""), item.get("ref", "")) for item in material.iter("property"))
-    return {_GEANT4_10_NAMES.get(key, key): matrix for key, matrix in names}
+def _emits(material: ET.Element) -> bool:
+    names = (item.get("name", "") for item in material.iterfind("property"))
+    return any(_SPECTRUM.fullmatch(_GEANT4_10_NAMES.get(name, name)) for name in names)
 
 
-def _definitions(root: ET.Element) -> dict[str, str]:
-    definitions = {}
-    for define in root.iter("define"):
-        for item in define:
-            name = item.get("name", "")
-            if item.tag in ("constant", "variable", "quantity"):
-                definitions[name] = f"({item.get('value')})*({item.get('unit', '1')})"
-            elif item.tag == "expression":
-                definitions[name] = item.text or ""
-    return definitions
+def _spellings(names: list[str]) -> dict[str, str]:
+    """Each property's name in the file, by its name in Geant4 11.
+
+    A material may have the names of both versions. Then its spectra say which version is meant.
+    """
+    spellings = {name: name for name in names if name not in _GEANT4_10_NAMES}
+    is_for_11 = any(name.startswith("SCINTILLATIONCOMPONENT") for name in names)
+    for old, new in _GEANT4_10_NAMES.items():
+        is_superseded = is_for_11 and (new in spellings or _SPECTRUM.fullmatch(new))
+        if old in names and not is_superseded:
+            spellings[new] = old
+    return spellings
 
 
-def _properties(
-    root: ET.Element, references: dict[str, str]
+def _loaded(
+    definitions: Definitions, properties: dict[str, ET.Element]
 ) -> tuple[dict[str, Table], dict[str, float]]:
-    """The tables and the constants that a medium can use, in the file's order."""
-    definitions = _definitions(root)
-    matrices = {matrix.get("name"): matrix for matrix in root.iter("matrix")}
+    """The tables and the constants that a medium can use."""
     tables = {}
     constants = {}
-    for key, reference in references.items():
+    for key, item in properties.items():
         is_table = bool(_TABLE.fullmatch(key))
         if not is_table and not _CONSTANT.fullmatch(key):
             continue
-        if reference not in matrices:
-            what = f'its matrix "{reference}" is not defined in this file.'
-            raise InputError(Problem(key, what, "Add the matrix to <define>."))
-        matrix = matrices[reference]
+        name = item.get("name", "")
         try:
-            values = np.array([evaluate(x, definitions) for x in matrix.get("values", "").split()])
-            columns = round(evaluate(matrix.get("coldim", "0"), definitions))
+            rows = definitions.rows(item)
         except InputError as error:
-            raise InputError(*(problem.at(key) for problem in error.problems)) from None
-        if is_table and columns >= 2 and len(values) % columns == 0:
-            tables[key] = checked_table(key, values[::columns], values[1::columns])
-        elif not is_table and columns == 1 and len(values) and values[0] >= 0:
-            constants[key] = float(values[0])
+            raise InputError(*(problem.at(name) for problem in error.problems)) from None
+        if is_table and rows.shape[1] >= 2:
+            tables[key] = checked_table(name, rows[:, 0], rows[:, 1])
+        elif not is_table and rows.shape[1] == 1 and rows[0, 0] >= 0:
+            constants[key] = float(rows[0, 0])
         else:
-            what = f"its matrix has {len(values)} values in {columns} columns."
+            what = f"its matrix has {rows.size} values in {rows.shape[1]} columns."
             wanted = "rows of an energy and a value" if is_table else "one value of 0 or more"
-            raise InputError(Problem(key, what, f"Give {wanted}."))
+            raise InputError(Problem(name, what, f"Give {wanted}."))
     return tables, constants
 
 
@@ -168,7 +183,7 @@ def _timing(constants: dict[str, float], key: str, rise: float = 0.0) -> Timing 
     """Geant4's e^(−t/τ)(1 − e^(−t/r)) is two waits in a row, of τ and of τr/(τ + r)."""
     if key not in constants:
         return None
-    lifetime = max(constants[key], SHORTEST)
+    lifetime = max(constants.pop(key), SHORTEST)
     second = lifetime * rise / (lifetime + rise)
     return Timing.single(lifetime, float(f"{second:.7g}"))  # no more digits than a file has
 
@@ -186,15 +201,16 @@ def _add_shifters(
         if f"WLSCOMPONENT{suffix}" not in tables:
             what = f"there is no WLSCOMPONENT{suffix} to go with it."
             raise InputError(Problem(f"WLSABSLENGTH{suffix}", what, "Add the emission spectrum."))
-        photons = constants.get(f"WLSMEANNUMBERPHOTONS{suffix}", 1.0)
+        photons = constants.pop(f"WLSMEANNUMBERPHOTONS{suffix}", 1.0)
         if photons > 1:
             what = f"{photons:g} photons for one would be a quantum yield above 1."
             raise InputError(Problem(f"WLSMEANNUMBERPHOTONS{suffix}", what, "Give at most 1."))
+        timing = _timing(constants, f"WLSTIMECONSTANT{suffix}")
         builder.add_shifter(
             names.get(f"WLS{suffix}") or f"wls{suffix}",
-            tables[f"WLSABSLENGTH{suffix}"].coefficient(builder.wavelengths),
+            tables.pop(f"WLSABSLENGTH{suffix}").coefficient(builder.wavelengths),
             photons,
-            Light(tables[f"WLSCOMPONENT{suffix}"], _timing(constants, f"WLSTIMECONSTANT{suffix}")),
+            Light(tables.pop(f"WLSCOMPONENT{suffix}"), timing),
         )
         added = True
     if added:
@@ -205,29 +221,65 @@ def _add_shifters(
         builder.notes.append(Problem("WLSABSLENGTH", what, code="shifters"))
 
 
-def _add_scintillation(
-    builder: MediumBuilder, tables: dict[str, Table], constants: dict[str, float]
-) -> None:
-    """Adds the scintillation. Components that differ only in their decay become one emitter."""
+def _shares(
+    builder: MediumBuilder,
+    tables: dict[str, Table],
+    constants: dict[str, float],
+    spellings: dict[str, str],
+) -> dict[int, float]:
+    """The share of the photons that G4Scintillation gives to each component, by its number."""
     numbers = range(1, SCINTILLATION_COMPONENTS + 1)
     present = [number for number in numbers if f"SCINTILLATIONCOMPONENT{number}" in tables]
-    fast = constants.get("YIELDRATIO", 1.0)  # Geant4 10's share of the first component
-    defaults = {1: fast, 2: 1 - fast, 3: 0.0}
+    is_for_10 = not {"FASTCOMPONENT", "SLOWCOMPONENT"}.isdisjoint(spellings.values())
+    if present in ([], [1]) or (is_for_10 and present == [2]):
+        return dict.fromkeys(present, 1.0)
+    if is_for_10 and ("YIELDRATIO" in constants or "SCINTILLATIONYIELD1" not in constants):
+        fast = min(constants.pop("YIELDRATIO", 1.0), 1.0)
+        return {1: fast, 2: 1 - fast}
+    weights = {n: constants.pop(f"SCINTILLATIONYIELD{n}", float(n == 1)) for n in numbers}
+    total = sum(weights.values())
+    if not total:
+        what = "the shares of all components are 0."
+        raise InputError(Problem("SCINTILLATIONYIELD1", what, "Give one of them a share."))
+    if present[-1] == 2 and weights[3]:
+        what = "there is no SCINTILLATIONCOMPONENT3, so Geant4 gives this share to the second."
+        builder.notes.append(Problem("SCINTILLATIONYIELD3", what, code="unread"))
+        weights[2] += weights.pop(3)
+    return {number: weight / total for number, weight in weights.items()}
+
+
+def _add_scintillation(
+    builder: MediumBuilder,
+    tables: dict[str, Table],
+    constants: dict[str, float],
+    shares: dict[int, float],
+) -> float | None:
+    """Adds the scintillation. Components that differ only in their decay become one emitter.
+
+    Returns:
+        The photons that are emitted per MeV, if the material has a yield.
+    """
     lights: list[tuple[float, Light]] = []
-    for number in present:
-        share = constants.get(f"SCINTILLATIONYIELD{number}", defaults[number])
-        if len(present) == 1:
-            share = 1.0
-        if share <= 0:
-            continue
-        rise = constants.get(f"SCINTILLATIONRISETIME{number}", 0.0)
-        timing = _timing(constants, f"SCINTILLATIONTIMECONSTANT{number}", rise)
-        _join(lights, share, Light(tables[f"SCINTILLATIONCOMPONENT{number}"], timing))
-    if lights:
-        builder.add_scintillation(lights)
+    for number, share in shares.items():
+        key = f"SCINTILLATIONCOMPONENT{number}"
+        if share > 0 and key in tables:
+            rise = constants.pop(f"SCINTILLATIONRISETIME{number}", 0.0)
+            timing = _timing(constants, f"SCINTILLATIONTIMECONSTANT{number}", rise)
+            _join(lights, share, Light(tables.pop(key), timing))
+        elif share > 0:
+            what = (
+                f"it is missing, so its {share:.1%} of the photons are left out of the light yield."
+                " Geant4 makes no light of them, or crashes."
+            )
+            builder.notes.append(Problem(key, what, "Add the spectrum to keep them.", "unread"))
+    if not lights:
+        return None
+    builder.add_scintillation(lights)
     if any(light.timing is not None and light.timing.rise for _, light in lights):
         what = "The rise times are used here. Geant4 ignores them unless a macro turns them on."
         builder.notes.append(Problem("SCINTILLATIONRISETIME", what, code="delay"))
+    light_yield = constants.pop("SCINTILLATIONYIELD", None)
+    return light_yield and light_yield * (sum(share for share, _ in lights) / sum(shares.values()))
 
 
 def _join(lights: list[tuple[float, Light]], share: float, new: Light) -> None:

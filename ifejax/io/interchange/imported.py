@@ -2,12 +2,14 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ifejax.errors import InputError, Problem, suggest
+from ifejax.io.interchange.limits import MAX_NAME, enforce, listing
 from ifejax.io.interchange.tables import HC, SPEED_OF_LIGHT, Table, has_redder_emission
 from ifejax.io.interchange.waveforms import Timing
 from ifejax.medium import Component, Medium, Transfer
@@ -49,18 +51,19 @@ def chosen_material(name: str | None, known: Collection[str], emitting: Collecti
     if not known:
         what = "it has no material with optical properties."
         raise InputError(Problem("", what, "Give the file that defines them."))
+    enforce(max(map(len, known)), MAX_NAME, "characters in a name")
     if name is not None and name not in known:
         what = f'there is no material "{name}" with optical properties.'
         raise InputError(Problem("material", what, suggest(name, known)))
-    candidates = [name] if name is not None else list(emitting or known)
+    candidates = [name] if name is not None else list(dict.fromkeys(emitting or known))
     if len(candidates) > 1:
         what = f"the file has {len(candidates)} materials that could be meant."
-        raise InputError(Problem("material", what, f"Name one of: {', '.join(candidates)}."))
+        raise InputError(Problem("material", what, f"Name one of: {listing(candidates)}."))
     return candidates[0]
 
 
 def checked_table(key: str, energies: np.ndarray, values: np.ndarray) -> Table:
-    """A table, after the checks that catch a wrong unit or a broken row."""
+    """A table from rows in the order of their loading, unless a unit is wrong or a row broken."""
     if not len(values) or not (np.isfinite(values).all() and np.isfinite(energies).all()):
         raise InputError(Problem(key, "it is empty, or holds what is no number.", "Mend its rows."))
     if energies.min() < 0 or not 10 < HC / (np.median(energies) + 1e-300) < 10_000:
@@ -69,7 +72,10 @@ def checked_table(key: str, energies: np.ndarray, values: np.ndarray) -> Table:
     if values.min() < 0:
         what = f"it has the negative value {values.min():g}."
         raise InputError(Problem(key, what, "Replace that by 0, or remove the row."))
-    return Table.sorted(energies, values)
+    # Files have DBL_MAX for "transparent", and the slope towards that would overflow.
+    values = np.minimum(values, 1e100)
+    # Geant4 inserts a row before any that has the same energy.
+    return Table.sorted(energies[::-1], values[::-1])
 
 
 def _delay(timing: Timing | None) -> Any:
@@ -88,12 +94,12 @@ class MediumBuilder:
     """Collects the components of an imported medium.
 
     Args:
-        tables: all that will be read, whose ranges set the grid.
+        tables: all that were loaded, by name. Their ranges set the grid.
         spectra: those among them that are emission spectra.
     """
 
-    def __init__(self, tables: Iterable[Table], spectra: Iterable[Table]) -> None:
-        ends = [HC / np.maximum(table.energies[[0, -1]], 1e-300) for table in tables]
+    def __init__(self, tables: Mapping[str, Table], spectra: Iterable[Table]) -> None:
+        ends = [HC / np.maximum(table.energies[[0, -1]], 1e-300) for table in tables.values()]
         covered = list(np.clip(np.ravel(ends), *USUAL_RANGE))
         for spectrum in spectra:
             lit = np.flatnonzero(spectrum.values > 1e-6 * spectrum.values.max())
@@ -106,6 +112,12 @@ class MediumBuilder:
         self.transfers: dict[str, dict[str, Transfer]] = {}
         self.notes: list[Problem] = []
         self.particle: str | None = None
+        self.note_keys(
+            "These tables have two values at one wavelength, which are taken in the order that the"
+            " simulation loads them, and that can turn a step round",
+            (key for key, table in tables.items() if table.has_step),
+            "repeated",
+        )
 
     def add_absorber(self, name: str, absorption: np.ndarray) -> None:
         """Adds a component that only absorbs, with this coefficient in 1/cm."""
@@ -143,12 +155,17 @@ class MediumBuilder:
             values = {"emission": self._spectrum("scintillation", light), "quantum_yield": 1.0}
             self._add_emitter(self.particle, "scintillation", share / total, light.timing, values)
 
-    def note_unread(self, keys: Iterable[str]) -> None:
-        """Notes the properties that the medium has no place for."""
-        listed = ", ".join(keys)
-        if listed:
-            what = f"These properties have no counterpart in ifejax, and were left out: {listed}."
-            self.notes.append(Problem("", what, code="unread"))
+    def note_keys(self, what: str, keys: Iterable[str], code: str) -> None:
+        """Notes what is true of these keys, if there are any."""
+        if listed := listing(keys):
+            self.notes.append(Problem("", f"{what}: {listed}.", code=code))
+
+    def note_unread(self, keys: Collection[str], known: re.Pattern[str], program: str) -> None:
+        """Notes the properties that were not used. The reader has a use for the `known` ones."""
+        what = f"{program} makes no use of these in this material, and so they were left out"
+        self.note_keys(what, filter(known.fullmatch, keys), "unread")
+        what = "These properties have no counterpart in ifejax, and were left out"
+        self.note_keys(what, (key for key in keys if not known.fullmatch(key)), "unread")
 
     def finished(
         self,
@@ -220,5 +237,6 @@ class MediumBuilder:
 
     def _free(self, name: str) -> str:
         """The name, with a number if it is taken."""
+        enforce(len(name), MAX_NAME, "characters in a name")
         numbered = (f"{name}_{number}" for number in range(2, len(self.components) + 3))
         return next(free for free in (name, *numbered) if free not in self.components)

@@ -13,6 +13,7 @@ MM_PER_CM = 10.0
 SPEED_OF_LIGHT = 299.792458  # mm/ns
 # It stands for infinity, which cannot be interpolated. One photon in 1e10 meets it in 100 m.
 LONGEST = 1e15  # mm
+OPAQUE = 1e-6  # mm. A length of 0 is common for "opaque", and is read as this.
 
 
 class Table(NamedTuple):
@@ -27,14 +28,18 @@ class Table(NamedTuple):
         order = np.argsort(energies, kind="stable")
         return cls(energies[order], values[order])
 
+    @property
+    def has_step(self) -> bool:
+        """Whether two rows have the same energy and different values."""
+        return bool(np.diff(self.values)[np.diff(self.energies) == 0].any())
+
     def at(self, wavelengths: np.ndarray) -> np.ndarray:
         """The values at these wavelengths in nm."""
         return np.interp(HC / wavelengths, self.energies, self.values)
 
     def coefficient(self, wavelengths: np.ndarray) -> np.ndarray:
         """A table of lengths as a coefficient in 1/cm. It is the length that is interpolated."""
-        # A length of 0 is common for "opaque", and is read as 1 nm.
-        lengths = np.maximum(self.at(wavelengths), 1e-6)
+        lengths = np.maximum(self.at(wavelengths), OPAQUE)
         return np.where(lengths < 1e-3 * LONGEST, MM_PER_CM / lengths, 0.0)
 
     def spectrum(self, wavelengths: np.ndarray) -> np.ndarray:

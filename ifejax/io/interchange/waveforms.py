@@ -1,12 +1,16 @@
 """A delay as ifejax holds it, and the one that comes closest to a sampled waveform."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.optimize
 
+from ifejax.io.interchange.pathways import SHORTEST
+
 MAX_TERMS = 4
+MAX_FITTED_ROWS = 2000  # far more than eight parameters need, and it bounds the time of a fit
 GOOD_ENOUGH = 1e-3  # the largest error in the share of photons that are emitted by any time
 
 
@@ -50,7 +54,8 @@ def fitted_timing(times: np.ndarray, density: np.ndarray) -> tuple[Timing, float
     shares = np.diff(times) * (density[1:] + density[:-1])
     shares /= shares.sum()
     survival = 1 - np.append(0, np.cumsum(shares))
-    mean = float(shares @ (times[1:] + times[:-1]) / 2)
+    mean = max(float(shares @ (times[1:] + times[:-1]) / 2), SHORTEST)
+    fitted = slice(None, None, math.ceil(len(times) / MAX_FITTED_ROWS))
 
     def timing(logs: np.ndarray, terms: int) -> Timing:
         values = np.exp(logs)
@@ -61,7 +66,7 @@ def fitted_timing(times: np.ndarray, density: np.ndarray) -> tuple[Timing, float
         return Timing(unscaled.fractions, scale * unscaled.lifetimes, float(scale * rise))
 
     def residuals(logs: np.ndarray, terms: int) -> np.ndarray:
-        return timing(logs, terms).survival(times) - survival
+        return timing(logs, terms).survival(times[fitted]) - survival[fitted]
 
     best = (Timing.single(mean), np.inf)
     for terms, rises in itertools.product(range(1, MAX_TERMS + 1), (0, 1)):
@@ -70,9 +75,10 @@ def fitted_timing(times: np.ndarray, density: np.ndarray) -> tuple[Timing, float
         fit = scipy.optimize.least_squares(
             residuals, start, bounds=(-15, 15), ftol=1e-4, max_nfev=60, args=(terms,)
         )
-        error = float(abs(fit.fun).max())
+        candidate = timing(fit.x, terms)
+        error = float(abs(candidate.survival(times) - survival).max())
         if error < 0.8 * best[1]:  # more terms must earn their place
-            best = (timing(fit.x, terms), error)
+            best = (candidate, error)
         if best[1] < GOOD_ENOUGH:
             break
     return best

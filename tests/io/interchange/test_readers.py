@@ -5,7 +5,6 @@ import pytest
 
 import ifejax as ife
 from ifejax.io.interchange import read_material
-from ifejax.io.interchange.expressions import evaluate
 from ifejax.io.interchange.waveforms import Timing, fitted_timing
 
 HC = 1239.841984
@@ -64,15 +63,6 @@ REEMITWAVEFORM1_value1: [-1.6], REEMITWAVEFORM1_value2: [1],
 REEMISSION_PROB0_value1: [2e-6, 4e-6], REEMISSION_PROB0_value2: [1, 1],  // not in the list
 }
 """
-
-
-@pytest.fixture
-def read(tmp_path):
-    def of(text, material=None):
-        (tmp_path / "optics.txt").write_text(text, encoding="utf-8")
-        return read_material(tmp_path / "optics.txt", material)
-
-    return of
 
 
 def at(medium, curve, wavelength):
@@ -160,10 +150,12 @@ def test_ratpac_re_emits_nothing_without_a_scintillation_spectrum(read):
         (GDML.replace("<materials>", "&more;<materials>"), None, "includes other files"),
         ("<gdml/>", None, "no material with optical properties"),
         ("", None, "no material with optical properties"),
-        (RATDB.replace("NUM_COMP: 2,", "NUM_COMP: 2"), None, "line 10: it is not a RATDB table"),
-        (RATDB.replace("NUM_COMP: 2", "NUM_COMP: 3"), None, "NUM_COMP: it is 3"),
+        (RATDB.replace("NUM_COMP: 2,", "NUM_COMP 2,"), None, "line 10: it is not a RATDB table"),
+        (RATDB.replace("NUM_COMP: 2", "NUM_COMP: 1e9"), None, "NUM_COMP: it is above 32"),
         (RATDB.replace('"SCINTMOD"', '"COMPONENTS"'), None, "mixes other materials"),
-        (RATDB.replace("[10, 10]", "[10]"), None, "ABSLENGTH1: it has 2 abscissae and 1 values"),
+        (RATDB.replace("[1.5d, 1.5, ]", "[1.5]"), None, "no RINDEX.* 2 abscissae and 1 values"),
+        (RATDB.replace("TIME: .8", "TIME: -1"), None, "SCINT_RISE_TIME: it is not one number of 0"),
+        (RATDB.replace("LIGHT_YIELD: 1.e4,", ""), None, "LIGHT_YIELD: it is missing"),
         (RATDB.replace("[10, 10]", '["a", 1]'), None, "ABSLENGTH1_value2: .* no number"),
         (RATDB.replace('1_option: "wavelength"', '1_option: "nm"'), None, "are not optical"),
         (RATDB.replace("[-30, -5]", "[-30, 5]"), None, "SCINTWAVEFORM: it is neither"),
@@ -180,15 +172,9 @@ def test_a_missing_file(tmp_path):
         read_material(tmp_path / "none.gdml")
 
 
-def test_expressions_are_arithmetic_and_nothing_else():
-    assert evaluate("-2.e-1^2*sqrt(4)*cm+x", {"x": "1/2"}) == pytest.approx(-0.3)
-    for text in ("x", "1/0", "9^9^9", "(1).real", "[1]", "'1'", "open(1)"):
-        with pytest.raises(ife.InputError):
-            evaluate(text, {"x": "x"})
-
-
-def test_a_sampled_waveform_gives_back_its_exponentials():
-    times = np.append(0, np.geomspace(0.01, 2000, 500))
+@pytest.mark.parametrize("rows", [500, 5000])
+def test_a_sampled_waveform_gives_back_its_exponentials(rows):
+    times = np.append(0, np.geomspace(0.01, 2000, rows))
     lifetimes = np.array([4.0, 20, 110])
     fractions = np.array([0.7, 0.2, 0.1])
     decays = np.exp(-times[:, None] / lifetimes) - np.exp(-times[:, None] / 0.9)

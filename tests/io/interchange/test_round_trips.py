@@ -42,7 +42,7 @@ def written(target, medium, name="liquid", particle=PARTICLE):
 
 
 def read(target, text):
-    return read_gdml(text.encode()) if target == "geant4" else read_ratpac(text)
+    return read_gdml(text) if target == "geant4" else read_ratpac(text)
 
 
 def emission(medium, component, s):
