@@ -24,7 +24,8 @@ def detector(
         out: A new folder for the results.
         measurement: The measurement that gives the vessel, the particle, the sensors and the times.
             By default the first decay in a vessel, or else the first measurement in one.
-        radii: The number of vertex positions, in even steps from the centre outwards.
+        radii: The number of vertex positions, in even steps from the centre outwards. A map may
+            have at most 50 million values: radii × zones × times.
         zones: The number of equal steps in the sensors' angle from the vertex.
         resolution: Of the solver, from 1 to 3. Each step takes about four times as long.
         overwrite: Replace an earlier result in that folder. Files that you have added or changed

@@ -107,9 +107,20 @@ def check_resolution(resolution: int) -> None:
         raise InputError(Problem("resolution", what, f"Give a whole number from 1 to {FINEST}."))
 
 
-def check_size(*axes: np.ndarray) -> None:
-    """Refuse a map that would not fit in memory."""
-    size = np.prod([float(len(axis)) for axis in axes])
+def map_axes(
+    project: Project,
+    name: str,
+    radii: int | ArrayLike,
+    zones: int | ArrayLike,
+    times: ArrayLike | None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The radii, the zones' edges and the times of a map that fits in memory."""
+    medium, plan, vessel = vessel_plan(project, name)
+    axis = checked_radii(radii, vessel)
+    edges = checked_edges(zones)
+    delays = checked_times(times, medium, plan)
+    size = len(axis) * (len(edges) - 1) * len(delays)
     if size > MAX_VALUES:
         what = f"the map would have {size:.2g} values, and at most {MAX_VALUES:.0g} are allowed."
         raise InputError(Problem("radii", what, "Give fewer radii, zones or times."))
+    return axis, edges, delays

@@ -102,11 +102,8 @@ def hit_time_map(
     """
     name = inputs.vessel_name(project, name)
     medium, plan, vessel = inputs.vessel_plan(project, name)
-    axis = inputs.checked_radii(radii, vessel)
-    edges = inputs.checked_edges(zones)
-    delays = inputs.checked_times(times, medium, plan)
+    axis, edges, delays = inputs.map_axes(project, name, radii, zones, times)
     inputs.check_resolution(resolution)
-    inputs.check_size(axis, edges[1:], delays)
 
     plan = updated(plan, axis=as_array(delays))
     timing = choose_timing(

@@ -51,6 +51,7 @@ def predict_detector(
     has_times = project.measurements[name].kind.is_time_resolved
     writes = ["light.csv", "light.png"]
     if has_times:
+        inputs.map_axes(project, name, radii, zones, None)  # before the light table is solved
         writes += ["hit_times.nc", "hit_times.png"]
     files = {} if project_file is None else input_files(Path(project_file))
     folder = ResultFolder(out, "detector", files, writes=writes, overwrite=overwrite)

@@ -90,6 +90,13 @@ def test_a_bad_axis_gets_one_error(keys, where):
 
 
 @pytest.mark.quick
+def test_a_map_that_is_too_large_is_refused_before_anything_is_solved(tmp_path, monkeypatch):
+    monkeypatch.setattr("ifejax.workflows.detector.run.light_vs_radius", None)
+    with pytest.raises(ife.InputError, match="radii: the map would have"):
+        predict_detector(draft(), tmp_path / "out", radii=100_000)
+
+
+@pytest.mark.quick
 def test_a_project_that_lacks_something_is_told_what():
     with pytest.raises(ife.InputError, match="times: a light measurement has none"):
         hit_time_map(draft(observable="light"))
