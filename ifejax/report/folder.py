@@ -3,7 +3,8 @@
 A run writes into a hidden folder inside the destination, and then publishes in four steps:
 
 1. The manifest is replaced by one marked "unfinished", which lists the old files and the new.
-2. The old files are removed, if they are as ifejax wrote them and the run has not read them.
+2. The old files are moved aside, if they are as ifejax wrote them and the run has not read them.
+   Windows refuses that for a file that is open. Then all go back, and the new result is kept apart.
 3. The new files are moved into place.
 4. The final manifest replaces the unfinished one.
 
@@ -192,7 +193,10 @@ class ResultFolder:
                 (work / "new").mkdir(parents=True)
                 yield work / "new"
                 with collected_warnings() as kept:  # a filter may turn them into errors
-                    self._publish(work, finished)
+                    try:
+                        self._publish(work, finished)
+                    except OSError as error:
+                        raise self._unpublished(work, error) from None
         except BaseException:
             shutil.rmtree(work, ignore_errors=True)
             for path in created:
@@ -229,13 +233,22 @@ class ResultFolder:
             "replaces": earlier.unchanged,
             "unverified": sorted(earlier.unverified),
         }
+        if manifest is not None:
+            shutil.copy2(self.path / MANIFEST, work / "earlier")
         write_json(work / MANIFEST, {**self.record, "unfinished": True, **unfinished})
         (work / MANIFEST).replace(self.path / MANIFEST)
 
-        for name in sorted(removable):
-            if name in moves:
-                shutil.copymode(self.path / name, moves[name])
-            (self.path / name).unlink()
+        aside = {}
+        try:
+            for number, name in enumerate(sorted(removable)):
+                if name in moves:
+                    shutil.copymode(self.path / name, moves[name])
+                aside[name] = (self.path / name).replace(work / f"old-{number}")
+        except OSError:
+            for name, path in aside.items():
+                path.replace(self.path / name)
+            (work / "earlier").replace(self.path / MANIFEST)
+            raise
         # Subfolders first, so that a project file never names data that have yet to arrive.
         for name in sorted(moves, key=lambda name: "/" not in name):
             self._make_room(name, work)
@@ -250,6 +263,20 @@ class ResultFolder:
         for folder in filter(None, (work, finished)):
             shutil.rmtree(folder, ignore_errors=True)
         final.replace(self.path / MANIFEST)
+
+    def _unpublished(self, work: Path, error: OSError) -> Exception:
+        """Keep finished work that could not take its place, and say where it is."""
+        names = (f"unsaved-{number}" for number in itertools.count(1))
+        name = next(name for name in names if not os.path.lexists(self.path / name))
+        try:
+            (work / "new").rename(self.path / name)
+        except OSError:
+            return error
+        what = f"it cannot be replaced ({error.strerror}). The new files are in"
+        mend = "Close it in any program that has it open, such as Excel, and run again."
+        files = [str(file) for file in (error.filename, error.filename2) if file]
+        where = next((file for file in files if work.name not in file), str(self._shown))
+        return InputError(Problem(where, f"{what} {self._shown / name}.", mend, "in-use"))
 
     def _make_room(self, name: str, work: Path) -> None:
         """Keep whatever still has this name under another, and make the folders above it.

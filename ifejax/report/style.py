@@ -6,7 +6,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from ifejax.report.files import printable
 
@@ -28,8 +28,16 @@ _ROW_HEIGHT = 1.6
 
 
 def literal(text: str) -> str:
-    """A user's text, safe from being read as mathematics or, in a legend, as hidden."""
+    """A user's text, safe from being read as mathematics or, in a legend, as hidden.
+
+    A character that none of matplotlib's chosen fonts has is written as its code point.
+    """
     text = printable(text).replace("$", r"\$")
+    if not text.isascii():
+        families = matplotlib.rcParams["font.family"]
+        fonts = [get_font(findfont(FontProperties(family=[name]))) for name in families]
+        lacking = [c for c in map(ord, text) if not any(font.get_char_index(c) for font in fonts)]
+        text = text.translate({code: f"[U+{code:04X}]" for code in lacking if code > 127})
     return f"\u200b{text}" if text.startswith("_") else text
 
 

@@ -1,6 +1,7 @@
 """Legends and noise hide no curve, and a decay shows its IRF and its rise."""
 
 import dataclasses
+import io
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy.stats import exponnorm, norm
 
 from ifejax.report.figures import emission_figure, signal_figure
 from ifejax.report.plot_data import Emission, Signal
+from ifejax.report.style import literal, new_figure
 
 TIMES = np.arange(2000) / 20
 MODEL = 3 + 4e4 * exponnorm.pdf(TIMES, 4 / 0.2, 10, 0.2)[None]  # 4 ns, after an IRF at 10 ns
@@ -77,3 +79,12 @@ def test_a_legend_lies_between_the_axes_and_the_title(figure):
     title = ax.title.get_window_extent()
     assert ax.bbox.y1 <= legend.y0 < legend.y1 <= title.y0 < title.y1 <= figure.bbox.y1
     assert legend.x1 <= ax.bbox.x1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_name_in_a_script_that_the_font_lacks_can_be_drawn():
+    figure = new_figure()
+    figure.suptitle(literal("液 µé"))
+    figure.canvas.draw()
+    figure.savefig(io.BytesIO())
+    assert figure.get_suptitle() == "[U+6DB2] µé"

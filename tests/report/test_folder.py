@@ -209,3 +209,26 @@ def test_a_kill_at_any_step_leaves_a_folder_that_the_same_run_accepts(
         assert kept == ({FIRST["project.toml"]} if reads else set())
         assert not [*folder.glob(".*")]
         assert json.loads((folder / "manifest.json").read_text())["files"] == sorted(SECOND)
+
+
+@pytest.mark.parametrize("held", ["old.csv", "project.toml", "result.json", "manifest.json"])
+def test_a_file_that_is_open_on_windows_loses_neither_result(out, monkeypatch, held):
+    manifest = (out / "manifest.json").read_text()
+
+    def refusing(function):
+        def call(*paths, **options):
+            if out / held in map(pathlib.Path, paths):
+                raise PermissionError(13, "It is being used by another process", str(out / held))
+            return function(*paths, **options)
+
+        return call
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match=f"{held}.*unsaved-1"):
+        for name in ("unlink", "rename", "replace"):
+            patch.setattr(os, name, refusing(getattr(os, name)))
+        write(out, SECOND)
+    unsaved = {f"unsaved-1/{name}": text for name, text in SECOND.items()}
+    assert contents(out) == FIRST | unsaved
+    assert (out / "manifest.json").read_text() == manifest
+    write(out, SECOND)
+    assert contents(out) == SECOND | unsaved
