@@ -61,7 +61,7 @@ def cached_arrays(
     arrays: dict[str, Any] = {name: np.asarray(array) for name, array in make().items()}
     if entry is not None:
         buffer = io.BytesIO()
-        np.savez(buffer, allow_pickle=False, **arrays)
+        np.savez(buffer, **arrays)
         write_entry(entry, buffer.getvalue())
     return arrays
 
