@@ -22,6 +22,7 @@ from ifejax.workflows.yields.solution import Solution
 UNCORRECTED_SLOPE = 0.7
 _LAMP_SLOPE = 0.01  # for each nm: how fast a lamp's output may change with the wavelength
 _SAME_EXCITATION = 0.5  # nm, a monochromator's accuracy, which the budget has already
+_LARGEST_FACTOR = 1000.0  # keeps a part finite where a solution does not absorb at all
 
 
 class Finding(NamedTuple):
@@ -29,7 +30,7 @@ class Finding(NamedTuple):
 
     problem: Problem  # with the code that it has if it blocks
     replaces: str  # the cause in the budget that stands for a small error of the same kind
-    reach: float  # the relative change of the yield that it can make
+    reach: float  # the change that it can make in the logarithm of the yield
 
 
 def weighed(estimate: Estimate, findings: Sequence[Finding]) -> tuple[Estimate, list[Problem]]:
@@ -37,11 +38,12 @@ def weighed(estimate: Estimate, findings: Sequence[Finding]) -> tuple[Estimate, 
     budget = dict(estimate.budget)
     warnings = []
     for problem, replaces, reach in findings:
-        part = max(reach * estimate.value, budget.pop(replaces, 0.0))
+        factor = math.exp(min(reach, math.log(_LARGEST_FACTOR)))
+        part = max((factor - 1) * estimate.value, budget.pop(replaces, 0.0))
         budget[problem.code.replace("-", "_")] = part
-        what = f"{problem.what} That can move the yield by {part:.2g}, which the total includes."
+        effect = f"That can move the yield by up to {part:.2g}, which the total includes."
         code = problem.code if part > estimate.uncertainty else f"slightly-{problem.code}"
-        warnings.append(Problem(problem.where, what, problem.mend, code))
+        warnings.append(Problem(problem.where, f"{problem.what} {effect}", problem.mend, code))
     return dataclasses.replace(estimate, budget=budget), warnings
 
 
@@ -61,13 +63,15 @@ def other_excitation(solutions: Sequence[Solution]) -> Iterator[Finding]:
     worst = max(solutions, key=lambda x: abs((x.stated_excitation or x.excitation) - x.excitation))
     if abs((worst.stated_excitation or worst.excitation) - worst.excitation) <= _SAME_EXCITATION:
         return
-    changes = []
+    # The yield goes as the ratio of two absorbances, so the worst of each kind can add up.
+    changes = {True: 0.0, False: 0.0}
     for solution, beam in zip(solutions, beams, strict=True):
         stated, used = solution.coefficient_at(np.array([beam, solution.excitation]))
-        changes.append(abs(stated - used) / max(stated, used))
+        change = abs(math.log(max(stated / used, 1 / _LARGEST_FACTOR)))
+        changes[solution.is_standard] = max(changes[solution.is_standard], change)
     what = f"it was excited at {worst.stated_excitation:g} nm, and not {worst.excitation:g} nm."
     mend = "Measure every spectrum at one wavelength, and give that or leave `excitation` out."
-    reach = math.hypot(*changes, _LAMP_SLOPE * float(np.ptp(beams)))
+    reach = math.hypot(sum(changes.values()), _LAMP_SLOPE * float(np.ptp(beams)))
     yield Finding(Problem(worst.name, what, mend, "other-excitation"), "excitation", reach)
 
 

@@ -58,9 +58,13 @@ def test_another_voltage_blocks_unless_its_factor_is_stated(scan):
 def test_uncorrected_spectra_block_unless_the_bands_coincide(scan):
     off = "Corrected spectra: OFF"
     standard = scan(STANDARD, off)
-    apart = measure(sample=scan(np.roll(SAMPLE, 30), off), standard=standard)
+    response = np.exp(-0.7 * X / 100)
+    apart = measure(
+        sample=scan(response * np.roll(SAMPLE, 30), off), standard=scan(response * STANDARD, off)
+    )
     assert not apart.trusted
-    assert apart.quantum_yield.budget["uncorrected"] == pytest.approx(0.4 * 0.7 * 0.3, rel=0.01)
+    lost = 0.4 - apart.quantum_yield.value
+    assert apart.quantum_yield.budget["uncorrected"] == pytest.approx(lost, rel=0.01)
     assert "spectral_response" not in apart.quantum_yield.budget
     close = measure(sample=scan(np.roll(SAMPLE, 2), off), standard=standard)
     assert_right(close)
@@ -76,13 +80,33 @@ def test_another_excitation_blocks_if_it_matters(scan, beam, trusted):
     standard = scan(STANDARD, f"Ex. Wavelength (nm): {beam}")
     result = measure(sample=scan(SAMPLE, "Ex. Wavelength (nm): 470"), standard=standard)
     assert result.trusted == trusted
-    expected = np.hypot(1 - BAND[beam - 400], 0.01 * (beam - 470))
+    expected = np.expm1(np.hypot(np.log(BAND[beam - 400]), 0.01 * (beam - 470)))
     assert result.quantum_yield.budget["other_excitation"] == pytest.approx(
         0.4 * expected, rel=0.01
     )
     own = next(iter(result.solutions.values())).quantum_yield
     assert own.uncertainty == pytest.approx(result.quantum_yield.uncertainty)
     assert (own.status == "ok") == trusted
+
+
+@pytest.mark.parametrize("sample_beam", [490, 500])
+def test_another_excitation_reaches_the_true_yield(scan, sample_beam):
+    # The standard was excited at its peak, where it absorbs 3.4 times as much as at 490 nm.
+    sample = spectrum(0.01 * BAND[sample_beam - 400], 0.4, 1.5)[1]
+    result = measure(
+        sample=scan(sample, f"Ex. Wavelength (nm): {sample_beam}"),
+        absorbance=(X, 0.01 * BAND),
+        standard=scan(STANDARD, "Ex. Wavelength (nm): 470"),
+        excitation=490,
+    )
+    lost = 0.4 - result.quantum_yield.value
+    assert 0.25 < lost < result.quantum_yield.budget["other_excitation"] < 1.3 * lost
+
+
+def test_an_excitation_beyond_the_absorbance_scan_blocks(scan):
+    result = measure(standard=scan(STANDARD, "Ex. Wavelength (nm): 850"))
+    assert "other-excitation" in codes(result)
+    assert np.isfinite(result.quantum_yield.uncertainty)
 
 
 def test_scans_of_different_weeks_have_a_wider_drift(scan):
