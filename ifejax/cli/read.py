@@ -80,18 +80,23 @@ def read(
 
 def _settings_lines(recording: instruments.Recording) -> Iterator[str]:
     """What the file states of all its traces, and then of each that has more."""
-    stated: dict[str, dict[str, str]] = {}
+    stated = {}
     for trace in recording.traces:
         texts = trace.settings.texts()
         if trace.excitation is not None and not recording.is_eem:
             texts = {"excitation": f"{trace.excitation:g} nm"} | texts
-        if recording.is_eem:  # its scans follow each other within minutes
-            texts |= {key: text for key, text in stated.get("", {}).items() if key == "date"}
-        stated.setdefault("", texts)
-        stated[""] = {key: text for key, text in stated[""].items() if texts.get(key) == text}
-        stated[f' of "{trace.name}"'] = texts
-    for whose, texts in stated.items():
-        own = [key for key in texts if not whose or key not in stated[""]]
-        if own:
+        stated[trace.name] = texts
+    first, *others = stated.values()
+    shared = {
+        key: text
+        for key, text in first.items()
+        if all(other.get(key) == text for other in others)
+        or (key == "date" and recording.is_eem)  # its scans follow each other within minutes
+    }
+    groups = {"": shared}
+    for name, texts in stated.items():
+        groups[f' of "{name}"'] = {key: text for key, text in texts.items() if key not in shared}
+    for whose, texts in groups.items():
+        if texts:
             yield f"{recording.path}: the settings{whose}:"
-            yield from (f"  {key}: {texts[key]}" for key in own)
+            yield from (f"  {key}: {text}" for key, text in texts.items())

@@ -16,6 +16,8 @@ from ifejax.medium.tails import (
     thermal_tail,
 )
 
+PAIR_CODES = ("mismatched-pair", "not-one-dye")  # of the problems that `pair_mismatch` finds
+
 # Slits and inhomogeneous broadening flatten both edges, so a sound pair shows a spectral
 # temperature above the real one: up to 1.6 times it among PhotochemCAD's dyes. Nothing physical
 # makes it lower.
@@ -137,9 +139,8 @@ def unusual_liquid(**values: float | None) -> Iterator[Problem]:
             continue
         if key == "temperature" and not _COLDEST_LIQUID <= value <= _HOTTEST_LIQUID:
             what = f"it is {value:g} kelvin, at which no usual solvent is a liquid."
-            mend = f"If you meant {value:g} °C, give {value + 273.15:g}." * (
-                value < _COLDEST_LIQUID
-            )
+            in_celsius = f"If you meant {value:g} °C, give {value + 273.15:g}."
+            mend = in_celsius if value < _COLDEST_LIQUID else ""
             is_frozen = _COLDEST_GLASS <= value < _COLDEST_LIQUID
             yield Problem(key, what, mend, "unusual" if is_frozen else "impossible")
         elif key != "temperature" and value > _HIGHEST_INDEX:

@@ -23,6 +23,7 @@ from ifejax.io.curves._signals import (
     read_scans,
     read_share,
 )
+from ifejax.io.curves._steps import excitations_differ
 from ifejax.io.curves._tables import (
     ABSORPTION_KEYS,
     CURVE_KEYS,
@@ -51,6 +52,7 @@ __all__ = [
     "copies",
     "curve_table",
     "days_apart",
+    "excitations_differ",
     "is_same_data",
     "locate",
     "noise_floor",

@@ -132,8 +132,8 @@ def _differences(first: Curve, other: Curve, *, across_files: bool) -> Iterator[
             mend = "or give the transmittance as `filter`" if key == "filter" else factor
             mend = f"Measure both with the same settings, {mend}."
             yield Problem(other.file, f"{what} are not on one scale.", mend, "scale")
-    states = [(curve.settings.is_corrected, curve.adjustments) for curve in (first, other)]
-    if {state for state, _ in states} == {True, False} and "correction" not in steps:
+    states = {first.settings.is_corrected, other.settings.is_corrected}
+    if states == {True, False} and "correction" not in steps:
         what = f"only one of it and {_name(first)} is corrected for the detector's response."
         yield Problem(other.file, what, "Export both in the same way.", "scale")
     if across_files and _described(first) != _described(other):

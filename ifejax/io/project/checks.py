@@ -11,7 +11,7 @@ from ifejax.experiment.project import Project
 from ifejax.experiment.settings import CurveUncertainty, Uncertainty
 from ifejax.io.curves import NoiseFloor
 from ifejax.io.project.curves import Sampled
-from ifejax.medium.tail_checks import floor_effect, pair_mismatch, unusual_liquid
+from ifejax.medium.tail_checks import PAIR_CODES, floor_effect, pair_mismatch, unusual_liquid
 from ifejax.medium.tails import ROOM_TEMPERATURE
 from ifejax.parts import given, updated
 
@@ -112,7 +112,7 @@ def absorption_warnings(
         ):
             # The start of a free curve need not be intrinsic, nor agree with anything.
             is_start = key in freed or f"components.{name}.emission" in freed
-            if not (is_start and problem.code in ("mismatched-pair", "not-one-dye")):
+            if not (is_start and problem.code in PAIR_CODES):
                 yield problem.at(key)
 
 

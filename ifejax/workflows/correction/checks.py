@@ -8,6 +8,7 @@ import numpy as np
 
 from ifejax.errors import Problem
 from ifejax.io.project.checks import tail_warnings
+from ifejax.medium.tail_checks import PAIR_CODES
 from ifejax.parts import as_array, slots, updated
 from ifejax.workflows.correction.inputs import Absorption, Scans
 from ifejax.workflows.correction.inversion import Sample, Solution, finite_length, noise_level
@@ -93,8 +94,7 @@ def _tail_doubts(
         is_thermal=is_thermal,
     ):
         # With no re-emission the absorber need not be the emitter, as in a sample of river water.
-        is_about_pair = problem.code in ("mismatched-pair", "not-one-dye")
-        if sample.quantum_yield or is_thermal or not is_about_pair:
+        if sample.quantum_yield or is_thermal or problem.code not in PAIR_CODES:
             yield problem.at("absorbance")
 
 

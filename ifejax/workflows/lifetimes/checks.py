@@ -9,6 +9,7 @@ from ifejax.errors import Problem
 from ifejax.inference.results import Estimate
 from ifejax.workflows.lifetimes.estimates import lifetime_names, misfits
 from ifejax.workflows.lifetimes.fitting import BACKGROUND, Optimum
+from ifejax.workflows.lifetimes.inputs import UNFINISHED
 from ifejax.workflows.lifetimes.results import Candidate
 
 NOT_CONVERGED = "did not converge"
@@ -25,7 +26,6 @@ _NEAR_LIMIT = 1 / 3  # of the IRF's width: a term whose size hangs on the IRF's 
 _RESOLUTION = 0.1  # of the IRF's width: the shortest term that reconvolution tells from scatter
 _ARTEFACT_SHARE = 0.01  # of the light: what afterpulses and reflections hold in ordinary detectors
 _PILE_UP_SHARE = 0.2  # of the light: what a count in every third pulse puts into a false term
-_UNFINISHED = 0.01  # of the peak, left at the end of a record
 _SCATTER_MEND = (
     "Scattered light makes such a term, and so does an IRF that is the decay of a reference dye:"
     " `scatter` fits both."
@@ -134,7 +134,7 @@ def _timing_warnings(optimum: Optimum) -> Iterator[Problem]:
     model = optimum.model
     for index, decay in enumerate(model.decays):
         light = optimum.at.expected[index] - optimum.unknowns[model.blocks[index][BACKGROUND]]
-        if decay.period is None and light[-1] > _UNFINISHED * light.max():
+        if decay.period is None and light[-1] > UNFINISHED * light.max():
             what = (
                 "it has not died away at the end of the fitted range, so light from the pulse"
                 " before may be left, and be taken for background."

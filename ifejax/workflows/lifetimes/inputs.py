@@ -21,12 +21,12 @@ from ifejax.workflows.lifetimes.response import (
 from ifejax.workflows.standalone import as_list, distinct_names, read_as
 
 MIN_BINS = 32
+UNFINISHED = 0.01  # of the peak, left at the end of a record
 _MIN_COUNTS = 100
 _LEAD_WIDTHS = 10  # the fit starts this many widths before the peak, to see the background
 _EDGE_SHARE = 0.02  # of the record, left out at each end, where converters are not linear
 _SAME_PERIOD = 0.02  # relative: a rate meter's accuracy, and that of a period typed by hand
 _TAIL_WIDTHS = (2, 6)  # of the IRF after its peak: the earliest and the latest start of a tail fit
-_UNFINISHED = 0.01  # of the peak, left at the end of a record
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -253,7 +253,7 @@ def _default_range(
     floor = np.percentile(curve.y[first:last], 5)
     left = np.median(curve.y[first:last][-MIN_BINS // 4 :]) - floor
     is_late = response.peak > (start + end) / 2
-    if period is None or not is_late or left < _UNFINISHED * (curve.y.max() - floor):
+    if period is None or not is_late or left < UNFINISHED * (curve.y.max() - floor):
         return curve.x, low, high
     # The decay goes on at the start of the record. Its margins stay only if they miss the rise.
     margin *= response.peak + lead < end - margin

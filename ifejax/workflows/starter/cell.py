@@ -11,7 +11,12 @@ from ifejax.io.project.values import Problems
 from ifejax.optics.geometries import GEOMETRIES, Geometry
 from ifejax.parts import updated
 from ifejax.workflows.starter.draft import Draft, normal
-from ifejax.workflows.starter.uncertainties import WALL_LOSS, cell_uncertainties, cell_width
+from ifejax.workflows.starter.uncertainties import (
+    WALL_LOSS,
+    cell_uncertainties,
+    cell_width,
+    usual_values,
+)
 
 # What a series of concentrations can find out about its cell.
 FITTED = ("window", "beam_offset", "beam_width", "wall_loss")
@@ -27,14 +32,7 @@ UNSTATED = {"thickness": "infinite", "window": "the whole width", "window_height
 
 def unstated_keys(geometry: Geometry) -> list[str]:
     """The keys of `UNSTATED` that have a meaning for this cell, and that it does not give."""
-    keys = []
-    for key, field in declared_fields(type(geometry)).items():
-        if key not in UNSTATED or vars(geometry)[key] is not None:
-            continue
-        fill = field.metadata["spec"].fill
-        if fill is None or fill(geometry) is not None:  # a window has none where all light counts
-            keys.append(key)
-    return keys
+    return [key for key in usual_values(geometry) if key in UNSTATED]
 
 
 @dataclasses.dataclass(frozen=True)

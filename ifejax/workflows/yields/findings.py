@@ -14,14 +14,13 @@ from scipy.integrate import cumulative_trapezoid
 
 from ifejax.errors import Problem
 from ifejax.inference.results import Estimate
-from ifejax.io.curves import Curve
+from ifejax.io.curves import Curve, excitations_differ
 from ifejax.workflows.yields.solution import Solution
 
 # For each 100 nm, in the logarithm. A Cary Eclipse's correction rises by 0.5 at 525 nm, and by
 # 1.0 at 675 nm.
 UNCORRECTED_SLOPE = 0.7
 _LAMP_SLOPE = 0.01  # for each nm: how fast a lamp's output may change with the wavelength
-_SAME_EXCITATION = 0.5  # nm, a monochromator's accuracy, which the budget has already
 _LARGEST_FACTOR = 1000.0  # keeps a part finite where a solution does not absorb at all
 
 
@@ -59,10 +58,10 @@ def drift_warning(days: int, drift: float) -> Problem:
 
 def other_excitation(solutions: Sequence[Solution]) -> Iterator[Finding]:
     """Spectra whose files state another excitation than the one that is used."""
-    beams = [solution.stated_excitation or solution.excitation for solution in solutions]
-    worst = max(solutions, key=lambda x: abs((x.stated_excitation or x.excitation) - x.excitation))
-    if abs((worst.stated_excitation or worst.excitation) - worst.excitation) <= _SAME_EXCITATION:
-        return
+    beams = [solution.stated_excitation for solution in solutions]
+    worst = max(solutions, key=lambda x: abs(x.stated_excitation - x.excitation))
+    if not excitations_differ(worst.stated_excitation, worst.excitation):
+        return  # the budget has the monochromator's accuracy already
     # The yield goes as the ratio of two absorbances, so the worst of each kind can add up.
     changes = {True: 0.0, False: 0.0}
     for solution, beam in zip(solutions, beams, strict=True):

@@ -98,7 +98,7 @@ def stated_excitation(spectra: Sequence[Spectrum]) -> float:
     stated = sorted({s.curve.excitation for s in spectra if s.curve.excitation is not None})
     if not stated:
         raise InputError(Problem("excitation", "no file states it.", "Give it in nm.", "missing"))
-    if stated[-1] - stated[0] > 0.5:
+    if curves.excitations_differ(stated[0], stated[-1]):
         what = f"the files state {stated[0]:g} and {stated[-1]:g} nm."
         raise InputError(Problem("excitation", what, "Measure every spectrum at one wavelength."))
     return float(np.mean(stated))
@@ -219,7 +219,7 @@ def _solution(
         background_error=math.hypot(background_error, dark_error),
         absorption=absorption,
         excitation=bench.excitation,
-        stated_excitation=spectrum.curve.excitation,
+        stated_excitation=spectrum.curve.excitation or bench.excitation,
         refractive_index=refractive_index,
         geometry=bench.geometry,
         quantum_yield=quantum_yield,

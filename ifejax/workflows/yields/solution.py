@@ -58,7 +58,7 @@ class Solution:
         background_error: its standard deviation, with that of a sphere's dark level.
         absorption: at this solution's concentration.
         excitation: in nm.
-        stated_excitation: that in its file, if any.
+        stated_excitation: that in its file, or else `excitation`.
         refractive_index: the liquid's.
         geometry: the cell.
         quantum_yield: a standard's. None for a sample.
@@ -81,7 +81,7 @@ class Solution:
     background_error: float
     absorption: Absorption
     excitation: float
-    stated_excitation: float | None
+    stated_excitation: float
     refractive_index: float
     geometry: Geometry
     quantum_yield: float | None
