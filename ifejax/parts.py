@@ -116,7 +116,7 @@ def choices(doc: str, *options: str, default: Any = None) -> Any:
     return eqx.field(default=default, static=True, converter=as_tuple, metadata=metadata)
 
 
-def given(value: T | None) -> T:
+def not_none(value: T | None) -> T:
     """An optional value that the checks at construction have shown to be there."""
     assert value is not None
     return value
@@ -247,7 +247,7 @@ class Delay(Part):
 
 
 _TERMS = {
-    name: dataclasses.replace(given(spec), form="scalar") for name, spec in _specs(Delay).items()
+    name: dataclasses.replace(not_none(spec), form="scalar") for name, spec in _specs(Delay).items()
 }
 
 

@@ -9,7 +9,7 @@ from ifejax.experiment.project import Project, predict_once
 from ifejax.io.project.bundle import input_files
 from ifejax.io.project.reader import load_draft
 from ifejax.montecarlo import BeamEstimate, Estimate, monte_carlo, trace_beam
-from ifejax.parts import given
+from ifejax.parts import not_none
 from ifejax.report.files import check_names, file_stem
 from ifejax.report.folder import ResultFolder
 from ifejax.report.montecarlo import comparison_figure, write_comparison
@@ -88,7 +88,9 @@ def _with_beam(project: Project) -> list[str]:
     return [
         name
         for name, item in project.measurements.items()
-        if item.geometry.has_unconverted and given(item.source).particle is None and not item.beams
+        if item.geometry.has_unconverted
+        and not_none(item.source).particle is None
+        and not item.beams
     ]
 
 

@@ -18,14 +18,14 @@ from ifejax.experiment.time_inversion import Reach, choose_timing
 from ifejax.kernels.contours import LINE, TOP
 from ifejax.medium import Medium
 from ifejax.optics.geometries.base import is_single
-from ifejax.parts import Slot, given, is_concrete, on_host, updated
+from ifejax.parts import Slot, is_concrete, not_none, on_host, updated
 
 _response = host_jit(response, optimise=False, kept=True)
 
 
 def known_fronts(medium: Medium, plan: Plan) -> np.ndarray | None:
     """The geometry's fronts. Traced ones count as zeros, since a rule lets them move."""
-    parts = plan.geometry, medium, given(plan.source)
+    parts = plan.geometry, medium, not_none(plan.source)
     geometry, medium, source = jax.tree.map(_in_numpy_if_known, parts)
     fronts = geometry.fronts_from(medium, source)
     if fronts is None:
@@ -44,9 +44,9 @@ def at_level(medium: Medium, plan: Plan, level: int) -> Plan:
     if not plan.geometry.allows_contours:
         level = max(level, LINE)
     timing = choose_timing(
-        given(plan.axis),
+        not_none(plan.axis),
         known_fronts(medium, plan),
-        given(plan.source).period,
+        not_none(plan.source).period,
         plan.detector,
         level,
         per_time=plan.inversion == "talbot"

@@ -27,7 +27,7 @@ from ifejax.optics.geometries import StraightPath
 from ifejax.optics.geometries.axial import Axial
 from ifejax.optics.geometries.base import is_single
 from ifejax.optics.source import Source
-from ifejax.parts import as_array, given, is_concrete
+from ifejax.parts import as_array, is_concrete, not_none
 
 MAX_ORDER = 10_000
 
@@ -148,7 +148,7 @@ def mean_delay(project: Project, name: str) -> Float[Array, "*beams"]:
         raise InputError(Problem("", what, "Choose a decay."))
     delay, error = mean_delay_with_error(project.medium, plan)
     delay = delay * jnp.where(error <= allowance(project.medium, plan), 1, jnp.nan)
-    if is_concrete(delay) and not np.max(delay) < 10 * np.max(given(plan.axis)):
+    if is_concrete(delay) and not np.max(delay) < 10 * np.max(not_none(plan.axis)):
         what = (
             f'The mean delay of "{name}" is set by light that comes long after its last time, or'
             " has no finite value. Some light is hardly ever absorbed:"
@@ -233,7 +233,7 @@ def _converged(run: Callable[[Medium, Plan], Any], medium: Medium, plan: Plan) -
 
 def _by_order(source: Source | None, last: int) -> Callable[[Array, Array], Array]:
     """A summation that keeps the generations apart. A beam is generation 0, with no light."""
-    has_beam = given(source).particle is None
+    has_beam = not_none(source).particle is None
 
     def rows(matrix: Array, first: Array) -> Array:
         if not has_beam:
@@ -254,7 +254,7 @@ def _orders(medium: Medium, plan: Plan, last: int) -> Signal:
     summation = _by_order(plan.source, last)
 
     def of_one_beam(plan: Plan) -> Array:
-        cascade, whole = excite(medium, given(plan.source), plan.beams)
+        cascade, whole = excite(medium, not_none(plan.source), plan.beams)
 
         def at(start: chain.Start, distance: Array) -> Array:
             both = survivors(cascade, start, distance, plan.level, summation=summation)
@@ -263,7 +263,7 @@ def _orders(medium: Medium, plan: Plan, last: int) -> Signal:
             return both.at[0, 0].set(jnp.exp(-start.attenuation * distance))
 
         at_each = jax.vmap(at, in_axes=(None, 0), out_axes=-1)
-        return summed_over_lamp(lambda start: at_each(start, given(plan.axis)), whole)
+        return summed_over_lamp(lambda start: at_each(start, not_none(plan.axis)), whole)
 
     both = for_each_beam(of_one_beam, plan)
     value = both[..., 0, :]
@@ -273,7 +273,7 @@ def _orders(medium: Medium, plan: Plan, last: int) -> Signal:
 @jax.jit
 def _beam_fractions(medium: Medium, plan: Plan) -> dict[str, Array]:
     def of_one_beam(plan: Plan) -> dict[str, Array]:
-        cascade, start = excite(seen_by(medium, plan), given(plan.source), plan.beams)
+        cascade, start = excite(seen_by(medium, plan), not_none(plan.source), plan.beams)
         return summed_over_lamp(functools.partial(plan.geometry.unconverted, cascade), start)
 
     return for_each_beam(of_one_beam, plan)
@@ -285,7 +285,7 @@ def _by_wavelength(medium: Medium, plan: Plan) -> Signal:
     assert isinstance(path, Axial)
 
     def of_one_beam(plan: Plan) -> Signal:
-        source = given(plan.source)
+        source = not_none(plan.source)
 
         def transform(s: Array, split: bool) -> Array:
             cascade, whole = excite(medium, source, plan.beams, s)
@@ -300,8 +300,8 @@ def _by_wavelength(medium: Medium, plan: Plan) -> Signal:
             return jnp.moveaxis(summed_over_lamp(spectra, whole), -1, 0)[:, :, None]
 
         fronts = path.fronts(medium.speed)
-        invert = given(plan.timing)
-        value, error = invert(transform, given(plan.axis), fronts, source.period, plan.detector)
+        invert = not_none(plan.timing)
+        value, error = invert(transform, not_none(plan.axis), fronts, source.period, plan.detector)
         return value.T, error
 
     value, error = for_each_beam(of_one_beam, plan)

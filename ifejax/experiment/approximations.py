@@ -10,7 +10,7 @@ from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.plan import seen_by
 from ifejax.medium import Medium
 from ifejax.medium.mixture import SPEED_OF_LIGHT
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 MEND = 'Remove the key if that error does not matter, or use kind = "vessel", which follows it.'
 
@@ -79,7 +79,7 @@ def _flights(medium: Medium, measurement: Measurement) -> np.ndarray:
 def _lit(medium: Medium, measurement: Measurement) -> np.ndarray:
     """True at the wavelengths of the beams, and where an emitter has over 1 % of its peak."""
     grid = np.asarray(medium.wavelengths)
-    curves = [given(medium.components[name].emission) for name in medium.emitters]
+    curves = [not_none(medium.components[name].emission) for name in medium.emitters]
     source = measurement.source
     if source is not None and source.spectrum is not None:
         curves.append(source.spectrum)

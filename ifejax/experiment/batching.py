@@ -15,7 +15,7 @@ from ifejax.experiment.accuracy import known_fronts
 from ifejax.experiment.plan import Padding, Plan, allowance, signal
 from ifejax.experiment.time_inversion import Reach, reach_of
 from ifejax.medium import Medium
-from ifejax.parts import as_array, given, is_concrete, updated
+from ifejax.parts import as_array, is_concrete, not_none, updated
 
 # Padding may make a measurement this much more work. Below `FREE_POINTS`, work hardly counts.
 MOST_PADDING = 4
@@ -101,7 +101,7 @@ def padded(plan: Plan, padding: Padding | None) -> Plan:
     """The plan with its axis brought to the padding's length."""
     if padding is None:
         return plan
-    axis = given(plan.axis)
+    axis = not_none(plan.axis)
     xp = np if is_concrete(axis) else jnp
     longer = xp.pad(xp.asarray(axis), (0, max(padding.points - len(axis), 0)), mode="edge")
     return updated(plan, axis=as_array(longer), padding=padding)
@@ -113,10 +113,10 @@ def _signature(plan: Plan) -> Hashable:
 
 
 def _needs(medium: Medium, plan: Plan) -> Padding:
-    axis = given(plan.axis)
+    axis = not_none(plan.axis)
     if not plan.kind.is_time_resolved:
         return Padding(len(axis), Reach())
-    period = given(plan.source).period
+    period = not_none(plan.source).period
     return Padding(len(axis), reach_of(axis, known_fronts(medium, plan), period, plan.detector))
 
 

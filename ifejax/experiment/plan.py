@@ -15,7 +15,7 @@ from ifejax.optics.detector import Detector
 from ifejax.optics.geometries import Geometry
 from ifejax.optics.geometries.base import is_single
 from ifejax.optics.source import Source
-from ifejax.parts import Node, assembled, given, updated
+from ifejax.parts import Node, assembled, not_none, updated
 
 if TYPE_CHECKING:
     from ifejax.experiment.measurement import Measurement
@@ -82,7 +82,7 @@ def make_plan(measurement: "Measurement", solver: Solver, padded: bool = False) 
         kind=measurement.kind,
         geometry=updated(geometry, **solver.tables) if solver.tables else geometry,
         source=measurement.source,
-        detector=given(measurement.detector),
+        detector=not_none(measurement.detector),
         axis=measurement.axis if padding is None else solver.axis,
         concentrations=measurement.concentrations,
         exposure=measurement.exposure,

@@ -26,8 +26,8 @@ from ifejax.parts import (
     Node,
     Slot,
     assembled,
-    given,
     is_concrete,
+    not_none,
     on_host,
     pytree_method,
     updated,
@@ -275,8 +275,8 @@ class Project(Node):
             plan = self._padded_plan(name)
             period_moves = f"measurements.{name}.source.period" in moving
             if isinstance(plan.timing, Convolved) and not period_moves:
-                period = given(plan.source).period
-                timing = plan.timing.with_tables(given(plan.axis), period, plan.detector)
+                period = not_none(plan.source).period
+                timing = plan.timing.with_tables(not_none(plan.axis), period, plan.detector)
                 plan = updated(plan, timing=timing)
             solvers[name] = plan.solver
         return updated(self, solvers=solvers, **_NO_SETTINGS)
@@ -318,7 +318,7 @@ class Project(Node):
         """The plans to evaluate, and the true lengths of those that are padded."""
         plans = {name: self._padded_plan(name) for name in self.measurements}
         lengths = {
-            name: len(given(self.measurements[name].axis))
+            name: len(not_none(self.measurements[name].axis))
             for name, plan in plans.items()
             if plan.padding is not None
         }

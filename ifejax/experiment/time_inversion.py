@@ -21,7 +21,7 @@ from ifejax.kernels import contours, fourier
 from ifejax.kernels.algebra import dot, reciprocal, tiny
 from ifejax.kernels.blocks import in_blocks
 from ifejax.optics.detector import Detector, GaussianResponse, MeasuredResponse, even_spacing
-from ifejax.parts import Node, as_array, given, on_host, updated
+from ifejax.parts import Node, as_array, not_none, on_host, updated
 
 Transform = Callable[[Complex[Array, " S"], bool], Complex[Array, "*rows #2 J S"]]
 Decay = tuple[Float[Array, "*rows T"], Float[Array, ""]]
@@ -168,11 +168,11 @@ class Convolved(Node):
         cls, times: np.ndarray, period: float | None, detector: Detector, before: object, least: int
     ) -> "Convolved":
         """The series for these times, with at least `least` harmonics."""
-        irf = given(detector.irf)
+        irf = not_none(detector.irf)
         shift = 0.0 if detector.irf_shift is None else float(detector.irf_shift)
         samples = None
         if isinstance(irf, MeasuredResponse):
-            samples = given(even_spacing(np.asarray(irf.times)))
+            samples = not_none(even_spacing(np.asarray(irf.times)))
             ends = np.asarray(irf.times)[[0, -1]]
             top_frequency = np.pi / samples[1]  # Nyquist's
             spare = 1.01
@@ -210,7 +210,7 @@ class Convolved(Node):
         self, times: Array, period: Array | None, irf: object, xp: ModuleType
     ) -> fourier.Series:
         if self.window is None:
-            period = given(period)
+            period = not_none(period)
             damping = 0 * period
         else:
             period, damping = self.window
@@ -218,7 +218,7 @@ class Convolved(Node):
         series = fourier.series(times, step, period, damping, self.harmonics, xp)
         if not isinstance(irf, MeasuredResponse):
             return series
-        start, width = given(self.response_lattice)
+        start, width = not_none(self.response_lattice)
         lead = start - self._first(times)
         response = fourier.sampled_transform(irf.values, lead, width, series.s, xp)
         return series._replace(weights=series.weights * response)
@@ -257,7 +257,7 @@ class Convolved(Node):
             error = jnp.exp(-((top_frequency * irf.sigma) ** 2) / 2)
             onset = irf.center - 8 * irf.sigma
         else:
-            onset, step = given(self.response_lattice)
+            onset, step = not_none(self.response_lattice)
             error = (top_frequency * step < 0.99 * jnp.pi).astype(times.dtype)
         if self.window is not None:  # a response that moves much earlier meets the made-up pulse
             error += times.max() - onset - shift > 0.5 * self.window[0]

@@ -17,7 +17,7 @@ from ifejax.inference.point import Point
 from ifejax.inference.results import Estimate, Result
 from ifejax.inference.summary import listed
 from ifejax.inference.uncertainty import Statistics, statistics
-from ifejax.parts import Domain, given, updated
+from ifejax.parts import Domain, not_none, updated
 
 WEAK_YIELD = 0.025  # about what a comparison with a standard achieves
 TRADES = 0.99  # a correlation
@@ -155,7 +155,7 @@ def _signals(point: Point) -> dict[str, np.ndarray]:
     """The prediction of every measurement, those without data too."""
     project = point.project
     signals = {
-        name: np.array(point.signal[span]).reshape(given(project.measurements[name].data).shape)
+        name: np.array(point.signal[span]).reshape(not_none(project.measurements[name].data).shape)
         for name, span in point.problem.spans.items()
     }
     others = {name: m for name, m in project.measurements.items() if name not in signals}

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 
 from ifejax.errors import Problem
 from ifejax.inference.results import CurveEstimate, Estimate, Result
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 R_HAT = 1.01
 ESS = 400  # both as Vehtari and co-workers (2021) advise
@@ -119,8 +119,8 @@ def from_draws(fitted: Result) -> Result:
         for path, estimate in fitted.parameters.items()
     }
     curves = {path: _posterior_curve(curve, draws[path]) for path, curve in fitted.curves.items()}
-    r_hats = {path: given(estimate.r_hat) for path, estimate in parameters.items()}
-    sizes = {path: given(estimate.ess) for path, estimate in parameters.items()}
+    r_hats = {path: not_none(estimate.r_hat) for path, estimate in parameters.items()}
+    sizes = {path: not_none(estimate.ess) for path, estimate in parameters.items()}
     for path, curve in curves.items():
         varies = curve.measured & (np.ptp(draws[path], (0, 1)) > 0)
         if varies.any():

@@ -10,7 +10,7 @@ from ifejax.inference.likelihood import point_scatter
 from ifejax.inference.point import Point
 from ifejax.inference.results import Goodness
 from ifejax.inference.summary import listed
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 UNLIKELY = 1e-4  # the chance below which residuals are flagged; a project has many measurements
 POOR = 2.0  # the misfit, in units of the noise, above which no value is "ok"
@@ -98,7 +98,7 @@ def goodness(point: Point, name: str, leverage: float) -> Goodness:
 def _own_noise(point: Point, name: str) -> float | None:
     """The scatter of the data, or of the residuals where sharp bands would pass for noise."""
     problem = point.problem
-    shape = given(problem.project.measurements[name].data).shape
+    shape = not_none(problem.project.measurements[name].data).shape
     span = problem.spans[name]
     used = problem.observations.used[span].reshape(shape)
     data = problem.observations.data[span].reshape(shape)
@@ -106,7 +106,7 @@ def _own_noise(point: Point, name: str) -> float | None:
     if of_data is None:
         return None
     return max(
-        min(of_data, given(point_scatter(data - point.mean[span].reshape(shape), used))), 1e-300
+        min(of_data, not_none(point_scatter(data - point.mean[span].reshape(shape), used))), 1e-300
     )
 
 
@@ -131,7 +131,7 @@ def fault(fit: Goodness) -> str | None:
         return "large-residuals"
     if fit.reduced_chi2 is not None and fit.reduced_chi2 < TOO_GOOD:
         simulated = fit.rms_of_peak < EXACT and fit.reduced_chi2 * fit.points < 1e-3
-        if given(fit.p_value) > 1 - UNLIKELY and not simulated:
+        if not_none(fit.p_value) > 1 - UNLIKELY and not simulated:
             return "small-residuals"
     return "structured-residuals" if fit.structured else None
 

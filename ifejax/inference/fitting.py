@@ -16,7 +16,7 @@ from ifejax.inference.profiles import profile as profile_likelihood
 from ifejax.inference.results import Result
 from ifejax.inference.smoothing import retuned, with_enough_knots
 from ifejax.inference.starts import scattered, starting_point, swapped
-from ifejax.parts import as_array, given, updated
+from ifejax.parts import as_array, not_none, updated
 from ifejax.progress import Advance, progress_bar
 
 MAX_ROUNDS = 40
@@ -86,7 +86,9 @@ def fit(
         warnings = list(result.warnings)
         for path in profiled:
             stderr = result.parameters[path].stderr
-            profiles[path], more = profile_likelihood(given(result._optimum), path, stderr, advance)
+            profiles[path], more = profile_likelihood(
+                not_none(result._optimum), path, stderr, advance
+            )
             warnings += more
     result = dataclasses.replace(
         result, profiles=profiles, warnings=tuple(warnings), seed=seed if starts > 1 else None

@@ -18,7 +18,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.project import Project
-from ifejax.parts import given, is_concrete
+from ifejax.parts import is_concrete, not_none
 
 FEWEST_COUNTS = 1e-6  # a Poisson mean is kept smoothly above this, so an empty bin does no harm
 SCATTER_ORDER = 4  # of the differences that give the noise: smooth shapes hardly enter them
@@ -67,8 +67,8 @@ class Observations:
         """From measurements that have data. Traced ones need `xp=jax.numpy`."""
         rows = []
         for i, measurement in enumerate(measurements.values()):
-            used = xp.asarray(given(measurement.used)).ravel()
-            raw = xp.asarray(given(measurement.data))
+            used = xp.asarray(not_none(measurement.used)).ravel()
+            raw = xp.asarray(not_none(measurement.data))
             sigma = xp.asarray(0 if measurement.sigma is None else measurement.sigma, raw.dtype)
             data = xp.where(used, raw.ravel(), 0)
             floor = (MODEL_PRECISION * abs(data).max()) ** 2 + np.finfo(raw.dtype).tiny ** 0.9

@@ -14,7 +14,7 @@ from ifejax.inference.point import Point
 from ifejax.inference.results import Goodness
 from ifejax.inference.summary import listed
 from ifejax.medium import Medium
-from ifejax.parts import given, on_host
+from ifejax.parts import not_none, on_host
 
 USUAL_CELL = 1.0  # cm, for a geometry with no far wall
 NO_LIGHT = 1e-9  # of the data's peak
@@ -71,7 +71,7 @@ def _re_emitted_share(medium: Medium, length: float) -> float:
     attenuation = np.asarray(medium.attenuation)
     emitters = {name: medium.components[name] for name in medium.emitters}
     emitting = sum(
-        np.asarray(medium.coefficient(name)) * given(part.quantum_yield)
+        np.asarray(medium.coefficient(name)) * not_none(part.quantum_yield)
         for name, part in emitters.items()
     )
     again = emitting / (attenuation + 1e-300) * -np.expm1(-attenuation * length)

@@ -12,7 +12,7 @@ from ifejax.experiment.project import Project
 from ifejax.inference.model import spans
 from ifejax.inference.problem import FitProblem
 from ifejax.inference.scalars import Scalars
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 MOST_ROWS = 32  # up to this many directions are taken in one call
 ROWS = 16  # and more, this many at a time
@@ -162,7 +162,7 @@ class Point:
             slopes[self.count :] = along[self._shared_count :]
             self._lender = None  # or each point would keep all those before it in memory
         else:
-            slopes[self.count :] = given(self._lender)._slopes[self.count :]
+            slopes[self.count :] = not_none(self._lender)._slopes[self.count :]
         for i, names in enumerate(self.problem.affected):
             for span in map(self.problem.spans.__getitem__, names):
                 if i in self.problem.direction_numbers:

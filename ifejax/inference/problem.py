@@ -21,7 +21,7 @@ from ifejax.inference.likelihood import Observations, measured, point_scatter
 from ifejax.inference.limits import Conditions
 from ifejax.inference.model import Entry, Layout, Model, shared_directions
 from ifejax.inference.scalars import Scalars
-from ifejax.parts import Slot, descend, given, updated
+from ifejax.parts import Slot, descend, not_none, updated
 
 FreePaths = Mapping[str, Free] | Iterable[str] | None
 
@@ -245,7 +245,7 @@ def build_problem(project: Project, free: FreePaths, every_knot: bool = False) -
     )
 
     data = measured(project)
-    sizes = [given(measurement.data).size for measurement in data.values()]
+    sizes = [not_none(measurement.data).size for measurement in data.values()]
     spans = dict(zip(data, consecutive(sizes), strict=True))
     posterior = Posterior(
         scalars=scalars,
@@ -263,7 +263,7 @@ def build_problem(project: Project, free: FreePaths, every_knot: bool = False) -
         for i, path in enumerate(scalars.paths)
         if _is_linear(own_slots[path])
     }
-    detectors = [given(project.with_detector(name).detector) for name in data]
+    detectors = [not_none(project.with_detector(name).detector) for name in data]
     others = {i: names for i, names in enumerate(in_order) if i not in linear}
     return FitProblem(
         project=project,

@@ -10,7 +10,7 @@ import numpy as np
 from ifejax.errors import Problem
 from ifejax.experiment.project import Project
 from ifejax.inference import summary
-from ifejax.parts import Slot, given
+from ifejax.parts import Slot, not_none
 
 if TYPE_CHECKING:
     from ifejax.inference.point import Point
@@ -230,7 +230,7 @@ class Result:
 
 def moved_slots(result: Result) -> dict[str, Slot]:
     """Where each value or curve lives that a fit moved, by dotted path, those in `also` too."""
-    return given(result._optimum).problem.slots
+    return not_none(result._optimum).problem.slots
 
 
 def stretches(axis: np.ndarray, where: np.ndarray) -> list[tuple[float, float]]:

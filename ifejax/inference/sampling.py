@@ -28,7 +28,7 @@ from ifejax.inference.optimisers import descend, levenberg_marquardt, whitening
 from ifejax.inference.point import Point
 from ifejax.inference.problem import FreePaths, Posterior, build_problem
 from ifejax.inference.results import Result
-from ifejax.parts import given, on_host
+from ifejax.parts import not_none, on_host
 from ifejax.progress import Advance, progress_bar
 
 BLOCK = 50  # draws between two reports of progress
@@ -103,7 +103,7 @@ def _potential(target: Target, latent: Array) -> Array:
 
 def _centre(fitted: Result) -> Point:
     """The peak of the coordinates' density, which is off the bounds even if the fit is on one."""
-    optimum = given(fitted._optimum)
+    optimum = not_none(fitted._optimum)
     problem = optimum.problem.without_causes()
     # NUTS diverges at a wall that it cannot see, so the map must know all that are within reach.
     stderr = np.array([fitted.parameters[path].stderr for path in problem.scalars.paths])
@@ -299,5 +299,5 @@ def _replicas(centre: Point, u: np.ndarray, random: np.random.Generator) -> dict
             data = random.poisson(mean[:, span])
         else:
             data = random.normal(mean[:, span], sigma[:, span])
-        replicas[name] = data.reshape(REPLICAS, *given(measurement.data).shape)
+        replicas[name] = data.reshape(REPLICAS, *not_none(measurement.data).shape)
     return replicas

@@ -22,7 +22,7 @@ from ifejax.parts import (
     Domain,
     Part,
     choice,
-    given,
+    not_none,
     quantity,
     updated,
 )
@@ -113,7 +113,9 @@ class Medium(Part):
             curve = shifted(self.wavelengths, curve, part.absorption_shift)
         if part.absorption_tail == "thermal":
             temperature = ROOM_TEMPERATURE if self.temperature is None else self.temperature
-            curve = thermal_tail(self.wavelengths, curve, given(part.emission), temperature).curve
+            curve = thermal_tail(
+                self.wavelengths, curve, not_none(part.emission), temperature
+            ).curve
         return curve
 
     def coefficient(self, name: str) -> Float[Array, " L"]:
@@ -354,7 +356,10 @@ class Medium(Part):
         if any(emitter is not None for emitter, _ in keys):
             level = jnp.ones_like(self.wavelengths)
             channels *= jnp.stack(
-                [level if k is None else given(self.components[k].yield_profile) for k, _ in keys]
+                [
+                    level if k is None else not_none(self.components[k].yield_profile)
+                    for k, _ in keys
+                ]
             )
         if all(part.concentration is None for part in absorbers):
             return channels, None
@@ -366,7 +371,7 @@ class Medium(Part):
         if np.ndim(curve) == 0:
             return curve
         weights = trapezoid_weights(self.wavelengths)
-        densities = [weights * given(self.components[name].emission) for name in self.emitters]
+        densities = [weights * not_none(self.components[name].emission) for name in self.emitters]
         means = [(density * curve).sum() / density.sum() for density in densities or [weights]]
         return sum(means[1:], means[0]) / len(means)
 

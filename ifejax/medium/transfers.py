@@ -9,7 +9,7 @@ from jaxtyping import Array, Complex, Inexact
 
 from ifejax.kernels.algebra import closure
 from ifejax.medium.components import Component, DelayLike, Transfer, delay_transform, quenched
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 
 class Branching(NamedTuple):
@@ -56,7 +56,9 @@ class Network(NamedTuple):
             if hop.probability is not None:
                 hops[acceptor] = hop.probability
             if hop.stern_volmer is not None:
-                odds[acceptor] = hop.stern_volmer * given(self.components[acceptor].concentration)
+                odds[acceptor] = hop.stern_volmer * not_none(
+                    self.components[acceptor].concentration
+                )
         rest = 1 - sum(hops.values())
         emits = self.components[name].quantum_yield
         if emits is not None and hops and self.yields == "intrinsic":
@@ -86,14 +88,17 @@ class Network(NamedTuple):
                 return one
             if delay is not None:
                 return delay_transform(delay, s)
-            return quenched(given(self.components[name].lifetime), branchings[name].quenching, s)
+            return quenched(not_none(self.components[name].lifetime), branchings[name].quenching, s)
 
         hops = {}
         for donor, acceptor, hop in self.edges():
             delay = delays.get(donor, {}).get(acceptor, hop.delay)
             hops[acceptor, donor] = branchings[donor].hops[acceptor] * wait(donor, delay)
         emits = jnp.stack(
-            [given(branchings[name].emits) * wait(name, lifetimes.get(name)) for name in emitters]
+            [
+                not_none(branchings[name].emits) * wait(name, lifetimes.get(name))
+                for name in emitters
+            ]
         )
         rows = np.array([names.index(name) for name in emitters])
         transfer = jnp.asarray(np.eye(len(names))[rows, :, None], one.dtype)

@@ -17,7 +17,7 @@ from ifejax.montecarlo.molecules import NONE, Molecules
 from ifejax.montecarlo.sampling import AliasTable
 from ifejax.montecarlo.walks.base import SPEED_OF_LIGHT, Optics
 from ifejax.optics.source import Source
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 FAINTEST = 1e-30  # 1/cm. It stands for no absorption, and keeps free paths finite.
 NO_COLOUR = -1  # what a particle's excitation has absorbed
@@ -35,10 +35,10 @@ def _absorption(medium: Medium, name: str, concentration: Any) -> np.ndarray:
     component = medium.components[name]
     curve = np.asarray(medium.absorption(name), float)
     if component.quantity == "molar":
-        return math.log(10) * curve * float(given(concentration))
+        return math.log(10) * curve * float(not_none(concentration))
     if concentration is None:
         return curve
-    return curve * float(concentration) / float(given(component.reference_concentration))
+    return curve * float(concentration) / float(not_none(component.reference_concentration))
 
 
 class Liquid:

@@ -16,7 +16,7 @@ from ifejax.medium import Medium
 from ifejax.montecarlo.sampling import AliasTable
 from ifejax.montecarlo.walks.base import MAX_STEPS
 from ifejax.optics.source import Source
-from ifejax.parts import Delay, given
+from ifejax.parts import Delay, not_none
 
 NONE = -1  # in place of a next state or an emitter
 
@@ -122,7 +122,7 @@ class Molecules:
         fixed = sum(float(hop.probability) for hop in hops.values() if hop.probability is not None)
         rest = max(1 - fixed, 0)
         odds = {
-            acceptor: float(hop.stern_volmer * given(self._concentrations[acceptor]))
+            acceptor: float(hop.stern_volmer * not_none(self._concentrations[acceptor]))
             for acceptor, hop in hops.items()
             if hop.stern_volmer is not None
         }
@@ -134,7 +134,7 @@ class Molecules:
                 chance = rest * odds[acceptor] * quenching
                 terms = decay
             else:
-                chance = float(given(hop.probability))
+                chance = float(not_none(hop.probability))
                 terms = _terms(hop.delay)
             if acceptor in own_delays:
                 terms = _terms(own_delays[acceptor])

@@ -12,7 +12,7 @@ from ifejax.montecarlo.histories import Beam, BeamRun, Probes, Run
 from ifejax.montecarlo.setup import Setup
 from ifejax.montecarlo.tallies import Colours, Moments, Survivors
 from ifejax.montecarlo.walks.paper import Line, straight_path
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 
 class Plan(NamedTuple):
@@ -56,7 +56,7 @@ def decay(setup: Setup) -> Plan:
     """Photons per ns, or photons in flight."""
     liquid = setup.liquid()
     walk = setup.walk(liquid)
-    period = given(setup.source).period
+    period = not_none(setup.source).period
     efficiency = setup.detected_in_band(liquid)
     jitter = Jitter(setup.detector)
 

@@ -12,7 +12,7 @@ from ifejax.montecarlo.liquid import Liquid
 from ifejax.montecarlo.walks import flat_walk_of, walk_of
 from ifejax.montecarlo.walks.base import Walk
 from ifejax.montecarlo.walks.cell import Cell
-from ifejax.parts import given, is_concrete, on_host
+from ifejax.parts import is_concrete, not_none, on_host
 
 
 class Setup:
@@ -41,7 +41,7 @@ class Setup:
         self.medium = on_host(project.medium)
         self.measurement = on_host(measurement)
         self.source = self.measurement.source
-        self.detector = given(self.measurement.detector)
+        self.detector = not_none(self.measurement.detector)
         self.grid = np.asarray(self.medium.wavelengths, float)
         self.axis = np.asarray(project.axis(name), float)
         self.beams = np.zeros(0)
@@ -75,7 +75,7 @@ class Setup:
 
     def origins(self, liquid: Liquid) -> list[Beam] | list[Particle]:
         """One source for each row of the signal."""
-        source = given(self.source)
+        source = not_none(self.source)
         if source.particle is not None:
             return [Particle(source.particle)]
         if source.spectrum is not None:
@@ -86,7 +86,7 @@ class Setup:
     def cell_and_beams(self, liquid: Liquid) -> tuple[Cell, list[Beam]]:
         """The walk and the origins of a measurement that has an unconverted beam."""
         walk = self.walk(liquid)
-        if not isinstance(walk, Cell) or given(self.source).particle is not None:
+        if not isinstance(walk, Cell) or not_none(self.source).particle is not None:
             what = "the unconverted beam is traced only for a cuvette with a beam or a lamp."
             mend = "Choose another measurement."
             raise InputError(Problem(f"measurements.{self.name}", what, mend, "unsupported"))

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.project import Project
 from ifejax.montecarlo import Estimate
-from ifejax.parts import given
+from ifejax.parts import not_none
 from ifejax.report.files import write_csv
 from ifejax.report.signals import signal_label
 from ifejax.report.style import BLUE, GREY, SKY, VERMILION, legend, literal, new_figure
@@ -27,7 +27,7 @@ def write_comparison(
     """
     suffixes = [""]
     if measurement.beams:
-        suffixes = [f"_{beam:.10g}" for beam in np.asarray(given(measurement.source).wavelength)]
+        suffixes = [f"_{beam:.10g}" for beam in np.asarray(not_none(measurement.source).wavelength)]
     header = [label + suffix for suffix in suffixes for label in ("model", "monte_carlo", "error")]
     values = np.stack([model, estimate.signal, estimate.error], axis=-2)
     columns = list(values.reshape(len(header), -1))
@@ -56,7 +56,7 @@ def comparison_figure(project: Project, name: str, model: np.ndarray, estimate: 
     title = literal(name)
     row = int(abs(np.atleast_2d(model - estimate.signal)).max(1).argmax())
     if measurement.beams:
-        title += f", excited at {float(given(given(measurement.source).wavelength)[row]):g} nm"
+        title += f", excited at {float(not_none(given(measurement.source).wavelength)[row]):g} nm"
     order = np.argsort(estimate.axis)
     x = estimate.axis[order]
     model = np.atleast_2d(model)[row, order]

@@ -12,7 +12,7 @@ from ifejax.experiment.paths import named
 from ifejax.experiment.project import Project
 from ifejax.inference.results import Result
 from ifejax.optics.detector import Detector, MeasuredResponse
-from ifejax.parts import given, on_host
+from ifejax.parts import not_none, on_host
 from ifejax.report.files import file_stem, write_csv
 from ifejax.report.plot_data import Emission, Signal
 
@@ -24,8 +24,8 @@ def predicted_signal(project: Project, name: str, model: np.ndarray) -> Signal:
     """A measurement with its model, which has the shape of `project.predict()[name]`."""
     measurement = on_host(project.with_detector(name))
     kind = measurement.kind
-    detector = given(measurement.detector)
-    beams = np.asarray(given(measurement.source).wavelength) if measurement.beams else None
+    detector = not_none(measurement.detector)
+    beams = np.asarray(not_none(measurement.source).wavelength) if measurement.beams else None
     if kind.axis is not None:
         x = np.asarray(project.axis(name))
     else:
@@ -82,7 +82,7 @@ def signal_label(project: Project, name: str) -> str:
     kind = measurement.kind
     if kind.is_light and measurement.noise == "poisson":
         return "Counts"
-    factors = [given(measurement.detector).scale, measurement.exposure]
+    factors = [not_none(measurement.detector).scale, measurement.exposure]
     is_rescaled = any(factor is not None and float(factor) != 1 for factor in factors)
     if kind.is_light and (is_rescaled or measurement.data is not None):
         return "Signal (detector units)"
@@ -109,7 +109,7 @@ def _irf(detector: Detector) -> tuple[np.ndarray, np.ndarray] | None:
 
 def _weighted_residuals(result: Result, signal: Signal) -> np.ndarray:
     """Data minus model in standard deviations. For counts they are deviance residuals."""
-    data = given(signal.data)
+    data = not_none(signal.data)
     if signal.is_counts:
         # Unlike (data − model) / √model, these are nearly normal down to a few counts.
         counts = np.maximum(data, 0)
@@ -119,7 +119,7 @@ def _weighted_residuals(result: Result, signal: Signal) -> np.ndarray:
     measurement = result.project.measurements[signal.name]
     if measurement.sigma is None:
         return (data - signal.model) / (result.goodness[signal.name].sigma or np.inf)
-    sigma = np.broadcast_to(measurement.sigma, given(measurement.data).shape)
+    sigma = np.broadcast_to(measurement.sigma, not_none(measurement.data).shape)
     return (data - signal.model) / sigma.reshape(data.shape)
 
 
@@ -148,5 +148,5 @@ def _model_columns(measurement: Measurement, signal: Signal) -> Iterator[tuple[s
             yield axis.column, signal.x
         yield kind.column, signal.model[0]
     else:  # a spectrum for each beam is an EEM, laid out as `ifejax read` prints one
-        yield "emission_nm" if kind.is_emission_spectrum else given(axis).column, signal.x
+        yield "emission_nm" if kind.is_emission_spectrum else not_none(axis).column, signal.x
         yield from zip([f"{beam:.10g}" for beam in signal.beams], signal.model, strict=True)

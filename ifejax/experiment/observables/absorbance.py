@@ -26,7 +26,7 @@ from ifejax.kernels.grid import interpolate, through_slit
 from ifejax.medium import Medium
 from ifejax.optics.geometries import Geometry, StraightPath
 from ifejax.optics.source import beam_start
-from ifejax.parts import Constraint, given
+from ifejax.parts import Constraint, not_none
 
 if TYPE_CHECKING:
     from ifejax.experiment.measurement import Measurement
@@ -56,7 +56,7 @@ class Absorbance(Observable):
         extinction = medium.attenuation
         if medium.scattering is not None:
             extinction = extinction + medium.scattering
-        depth = interpolate(grid, extinction, beams) * given(plan.geometry.distance)
+        depth = interpolate(grid, extinction, beams) * not_none(plan.geometry.distance)
         extra, error = _fluorescence(medium, plan, beams)
         if detector.stray_light is not None:
             extra = extra + detector.stray_light
@@ -76,7 +76,7 @@ class Absorbance(Observable):
 
     def constraints(self, measurement: "Measurement", grid: Array) -> Iterator[Constraint]:
         yield from axis_constraints(measurement, grid)
-        efficiency = given(measurement.detector).efficiency
+        efficiency = not_none(measurement.detector).efficiency
         if isinstance(grid, np.ndarray) and efficiency is not None:
             beams = grid if measurement.axis is None else measurement.axis
             yield Constraint(

@@ -19,7 +19,7 @@ from ifejax.kernels.cascade import Start
 from ifejax.medium import Medium
 from ifejax.optics.detector import MeasuredResponse, counting_weights, response_floor
 from ifejax.optics.geometries import Geometry
-from ifejax.parts import Constraint, given, is_concrete, on_host
+from ifejax.parts import Constraint, is_concrete, not_none, on_host
 
 if TYPE_CHECKING:
     from ifejax.experiment.measurement import Measurement
@@ -43,19 +43,19 @@ class Decay(Observable):
 
     def response(self, medium: Medium, plan: Plan, **options: Any) -> Signal:
         transform = functools.partial(decay_transform, medium, plan, **options)
-        fronts = plan.geometry.fronts_from(medium, given(plan.source))
-        period = given(plan.source).period
-        return given(plan.timing)(transform, given(plan.axis), fronts, period, plan.detector)
+        fronts = plan.geometry.fronts_from(medium, not_none(plan.source))
+        period = not_none(plan.source).period
+        return not_none(plan.timing)(transform, not_none(plan.axis), fronts, period, plan.detector)
 
     def problems(self, measurement: "Measurement", medium: Medium) -> Iterator[Problem]:
-        repeats = given(measurement.source).period is not None
+        repeats = not_none(measurement.source).period is not None
         if repeats and not measurement.geometry.has_exit and _is_never_absorbed(medium):
             yield Problem(
                 "source.period",
                 "some light is never absorbed, so pulses would pile it up without end.",
                 "Give the solvent its absorption, or remove `period`.",
             )
-        has_irf = given(measurement.detector).irf is not None
+        has_irf = not_none(measurement.detector).irf is not None
         if measurement.inversion == "talbot" and (repeats or has_irf):
             what = "the Talbot rule takes no `irf` and no `period`."
             yield Problem("inversion", what, "Remove this key.")
@@ -64,7 +64,7 @@ class Decay(Observable):
         return band_constraints(measurement, grid)
 
     def warnings(self, name: str, measurement: "Measurement") -> Iterator[Problem]:
-        irf = given(measurement.detector).irf
+        irf = not_none(measurement.detector).irf
         if not isinstance(irf, MeasuredResponse):
             return
         subject = f'The instrument response (IRF) of "{name}"'
@@ -86,7 +86,7 @@ class Decay(Observable):
                 f"For dark counts, give `irf` baseline = [{quiet[0]:.4g}, {quiet[-1]:.4g}].",
                 "irf-floor",
             )
-        period = given(measurement.source).period
+        period = not_none(measurement.source).period
         bright = irf.times[irf.values > 0.2 * irf.values.max()]
         if period is not None and np.ptp(bright) > 0.9 * period:
             mend = "Crop it to one period with `range`."
@@ -107,7 +107,7 @@ class Decay(Observable):
         if _counts_expected(counts[:last], len(times) - 1 - last) > DEAD_COUNTS:
             dead[last:] = True
         # Empty bins before the rise are true, unless earlier pulses should have filled them.
-        if dead.any() and given(measurement.source).period is not None:
+        if dead.any() and not_none(measurement.source).period is not None:
             dead[: first + 1] = _counts_expected(counts[:first:-1], first) > DEAD_COUNTS
         return np.broadcast_to(dead, data.shape) if dead.any() else None
 
@@ -124,7 +124,7 @@ class Decay(Observable):
 
 def decay_transform(medium: Medium, plan: Plan, s: Array, split: bool, **options: Any) -> Array:
     """The Laplace transform of the detected light of one beam, before any instrument response."""
-    excite_at = functools.partial(excite, medium, given(plan.source), plan.beams)
+    excite_at = functools.partial(excite, medium, not_none(plan.source), plan.beams)
     detection = counting_weights(plan.detector, medium)
     geometry = plan.geometry
 
@@ -180,4 +180,6 @@ def _is_never_absorbed(medium: Medium) -> bool:
         return False
     host = on_host(medium)
     clear = np.asarray(host.attenuation) < 1e-12
-    return any((given(host.components[name].emission)[clear] > 0).any() for name in host.emitters)
+    return any(
+        (not_none(host.components[name].emission)[clear] > 0).any() for name in host.emitters
+    )

@@ -13,7 +13,7 @@ from ifejax.kernels.cascade import Cascade, Start
 from ifejax.kernels.grid import interpolate
 from ifejax.medium import Medium
 from ifejax.optics.source import Source, first_emission
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 NODES = 64  # about the most that one inversion in distance takes, for sizing blocks
 
@@ -43,8 +43,10 @@ def summed_over_lamp(function: Callable[[Start], Any], start: Start) -> Any:
         return function(start)
 
     def weighted(i: Array) -> Any:
-        beam = Start(start.amplitudes[i], given(start.attenuation)[i], given(start.wavelength)[i])
-        return jax.tree.map(lambda result: result * given(start.shares)[i], function(beam))
+        beam = Start(
+            start.amplitudes[i], not_none(start.attenuation)[i], not_none(start.wavelength)[i]
+        )
+        return jax.tree.map(lambda result: result * not_none(start.shares)[i], function(beam))
 
     count, emitters, values_of_s = start.amplitudes.shape
     elements = values_of_s * max(count, NODES * emitters**2)
@@ -61,7 +63,7 @@ def in_geometry(function: Callable[[Start], Array], plan: Plan, start: Start) ->
 
 def steady_spectrum(medium: Medium, plan: Plan, wavelengths: Array | None, **options: Any) -> Array:
     """The geometry's spectrum and its error, before the detector. `options` go to the geometry."""
-    cascade, start = excite(medium, given(plan.source), plan.beams)
+    cascade, start = excite(medium, not_none(plan.source), plan.beams)
 
     def spectrum(at: Array | None) -> Array:
         def of(start: Start) -> Array:

@@ -15,7 +15,7 @@ from ifejax.kernels.blocks import in_blocks
 from ifejax.kernels.cascade import Cascade, Start, moments
 from ifejax.medium import Medium
 from ifejax.optics.geometries import Geometry, StraightPath
-from ifejax.parts import given, updated
+from ifejax.parts import not_none, updated
 
 
 class MeanOrder(Observable):
@@ -30,7 +30,7 @@ class MeanOrder(Observable):
         return "Mean generation"
 
     def response(self, medium: Medium, plan: Plan) -> Signal:
-        cascade, start = excite(medium, given(plan.source), plan.beams)
+        cascade, start = excite(medium, not_none(plan.source), plan.beams)
 
         def at(distance: Array) -> tuple[Array, Array]:
             def sums(one: Start) -> tuple[Array, Array]:
@@ -47,7 +47,7 @@ class MeanOrder(Observable):
             underflowed = (count[0] == 0) * (abs(start.amplitudes).max() > 0)
             return mean, abs(error) / (1 + abs(mean)) + underflowed
 
-        mean, error = in_blocks(jax.vmap(at), given(plan.axis), NODES * len(medium.wavelengths))
+        mean, error = in_blocks(jax.vmap(at), not_none(plan.axis), NODES * len(medium.wavelengths))
         return mean, error.max()
 
     def geometry_problems(self, geometry: Geometry) -> Iterator[Problem]:

@@ -14,7 +14,7 @@ from ifejax.kernels.cascade import Start
 from ifejax.medium import Medium
 from ifejax.optics.detector import sensitivity
 from ifejax.optics.geometries import Geometry
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 if TYPE_CHECKING:
     from ifejax.experiment.measurement import Measurement
@@ -29,7 +29,7 @@ class Unconverted(Observable):
         return "photons"
 
     def response(self, medium: Medium, plan: Plan) -> Signal:
-        cascade, start = excite(medium, given(plan.source), plan.beams)
+        cascade, start = excite(medium, not_none(plan.source), plan.beams)
 
         def counted(beam: Start) -> Array:
             share = plan.geometry.unconverted(cascade, beam)["counted"]
@@ -44,6 +44,6 @@ class Unconverted(Observable):
             yield Problem("geometry", what, 'Use a cuvette with view = "all".')
 
     def problems(self, measurement: "Measurement", medium: Medium) -> Iterator[Problem]:
-        if given(measurement.source).particle is not None:
+        if not_none(measurement.source).particle is not None:
             what = "a particle has no beam that could stay unconverted."
             yield Problem("source", what, "Give a `wavelength` or a `spectrum`.")

@@ -9,7 +9,7 @@ from ifejax.errors import Problem
 from ifejax.io.interchange.pathways import Pathway, Pathways
 from ifejax.medium import Medium
 from ifejax.optics.source import Source
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 # The targets interpolate a length where ifejax interpolates its inverse, so tables must be fine.
 STEP = 0.5  # nm
@@ -52,7 +52,7 @@ class Material:
         self.name = name
         self.medium = medium
         self.light_yield = light_yield
-        self.particle = given(particle.particle)
+        self.particle = not_none(particle.particle)
         self.wavelengths = refined(np.asarray(medium.wavelengths, float))
         self.absorption = {key: self.curve(medium.coefficient(key)) for key in medium.components}
         self.spectra = {}

@@ -13,7 +13,7 @@ from ifejax.io.curves import NoiseFloor
 from ifejax.io.project.curves import Sampled
 from ifejax.medium.tail_checks import PAIR_CODES, floor_effect, pair_mismatch, unusual_liquid
 from ifejax.medium.tails import ROOM_TEMPERATURE
-from ifejax.parts import given, updated
+from ifejax.parts import not_none, updated
 
 # The quantities that come from a spectrophotometer. Tables of the others are pieced together from
 # several measurements, and a flat end of theirs may be real.
@@ -105,7 +105,7 @@ def absorption_warnings(
             grid,
             strength * np.interp(grid - shift, grid, sampled[key].values),
             np.asarray(component.emission),
-            _scaled(given(sampled[key].floor), strength),
+            _scaled(not_none(sampled[key].floor), strength),
             length=length,
             is_thermal=is_thermal,
             temperature=temperature,
@@ -188,7 +188,7 @@ def _efficiency_problems(
     if curve is None:
         return
     grid = np.asarray(project.medium.wavelengths)
-    band = given(project.with_detector(name).detector).band
+    band = not_none(project.with_detector(name).detector).band
     x = _used_axis(measurement, grid)
     seen = np.ones(len(grid), bool)
     if measurement.kind.is_emission_spectrum:

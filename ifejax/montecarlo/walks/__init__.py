@@ -19,11 +19,11 @@ from ifejax.optics.geometries import (
 )
 from ifejax.optics.geometries.vessel import Vessel
 from ifejax.optics.source import Source
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 
 def _path(optics: Optics, path: StraightPath, source: Source | None) -> Walk:
-    return straight_path(optics, float(given(path.distance)))
+    return straight_path(optics, float(not_none(path.distance)))
 
 
 def _unbounded(optics: Optics, geometry: Unbounded, source: Source | None) -> Walk:
@@ -46,7 +46,7 @@ def _cuvette(optics: Optics, cuvette: Cuvette, source: Source | None) -> Walk:
 
 
 def _vessel(optics: Optics, vessel: Vessel, source: Source | None) -> Walk:
-    return Sphere(optics, vessel, float(given(source).radius or 0))
+    return Sphere(optics, vessel, float(not_none(source).radius or 0))
 
 
 # By the exact class, since a subclass may change the physics.

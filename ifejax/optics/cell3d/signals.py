@@ -18,7 +18,7 @@ from ifejax.optics.cell3d import delays, generations
 from ifejax.optics.cell3d.contraction import einsum, real_dot
 from ifejax.optics.cell3d.sphere import Sphere
 from ifejax.optics.cell3d.views import View, WallView, too_thin
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 
 class Setup(NamedTuple):
@@ -77,14 +77,14 @@ def unresolved(setup: Setup, cascade: Cascade, start: Start) -> Float[Array, ""]
 
 def _returned_beam(setup: Setup, source: _Excitation, flight: Array | None) -> Array:
     """The absorptions, as fields, of the beam's light that the sphere sends back."""
-    sphere = given(setup.sphere)
-    attenuation = given(source.attenuation)
+    sphere = not_none(setup.sphere)
+    attenuation = not_none(source.attenuation)
     pencil = setup.view.beam.pencil
     outside = setup.outside(attenuation)
     if flight is not None:  # all but the first reflection has crossed the cell
         crossed = outside - pencil.direction.fresnel
         outside = outside + crossed * (delays.delay(flight * pencil.crossing) - 1)
-    fluence = dot(given(source.rates) * outside, sphere.fluence(attenuation, flight))
+    fluence = dot(not_none(source.rates) * outside, sphere.fluence(attenuation, flight))
     return einsum("ra,aim->rim", fluence, sphere.view.entries)
 
 
@@ -187,7 +187,7 @@ def transform(
     Each value of s takes a solve. With `excite`, which gives the medium at any s, the later
     generations are solved at a few dozen and interpolated, as they are smooth in time.
     """
-    s = given(cascade.s)
+    s = not_none(cascade.s)
     view = setup.view
     source = _excitation(setup, cascade, start)
     seen = cascade.emission * detection
@@ -207,7 +207,7 @@ def transform(
 
     def later(cascade: Cascade, start: Start) -> Complex[Array, "2 S"]:
         gains = (jnp.moveaxis(gain, 2, 0) for gain in (cascade.gain, _first_gain(cascade, start)))
-        arguments = (*gains, given(cascade.s) * (1 / cascade.speed))
+        arguments = (*gains, not_none(cascade.s) * (1 / cascade.speed))
         return jax.lax.map(lambda values: at(*values).sum(1), arguments).T
 
     points = delays.sample_points(s, view.tables.level)

@@ -16,7 +16,7 @@ from ifejax.optics.cell3d.delays import delay
 from ifejax.optics.cell3d.generations import in_modes
 from ifejax.optics.cell3d.rays import Optics
 from ifejax.optics.cell3d.views import WallView
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 
 class Sphere(NamedTuple):
@@ -65,5 +65,5 @@ def around(view: WallView, optics: Optics, drift: Array, chance: Float[Array, ""
     # for, so that the sphere conserves photons. The first mode is the constant, 1 / √volume.
     constant = in_modes(view.tables, view.channels(), view.entries)[0, 0]
     path = concentration * jnp.sqrt(optics.size.prod()) * dot(view.coefficients, constant)
-    lost = at_loss(given(view.tables.isotropic), optics.kept, drift)
+    lost = at_loss(not_none(view.tables.isotropic), optics.kept, drift)
     return Sphere(view, chance, concentration, jnp.column_stack([path, lost]))

@@ -17,7 +17,7 @@ from ifejax.kernels.algebra import dot
 from ifejax.optics.cell3d.contraction import at_loss, einsum, real_dot
 from ifejax.optics.cell3d.rays import MARGIN, Direction, Optics, Pencil, centred_weights, pencil
 from ifejax.optics.cell3d.tables import Tables
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 
 class Beam(NamedTuple):
@@ -220,7 +220,7 @@ class WallView(View):
     @property
     def entries(self) -> Float[Array, "rank x channels"]:
         """The fields of which the chance of leaving is a combination."""
-        entries = given(self.tables.escapes).entries
+        entries = not_none(self.tables.escapes).entries
         return entries.reshape(len(entries), self.tables.resolution.depth_functions, -1)
 
     def survival(self, attenuation: Float[Array, " n"]) -> Float[Array, "n ways"]:
@@ -250,7 +250,9 @@ class WallView(View):
 
     def read(self, fields: Inexact[Array, "*rows x channels"]) -> Inexact[Array, "*rows ways"]:
         flat = fields.reshape(*fields.shape[:-2], -1)
-        return real_dot(real_dot(flat, given(self.tables.escapes).entries.T), self.coefficients.T)
+        return real_dot(
+            real_dot(flat, not_none(self.tables.escapes).entries.T), self.coefficients.T
+        )
 
     def unresolved(self, attenuation: Float[Array, ""]) -> Float[Array, ""]:
         return too_thin(attenuation, self.tables.meshes[0].edges[1])
@@ -258,4 +260,4 @@ class WallView(View):
 
 def wall_view(tables: Tables, optics: Optics, beam: Beam, drift: Float[Array, ""]) -> WallView:
     """The view of the walls for which the tables were made."""
-    return WallView(tables, beam, at_loss(given(tables.escapes), optics.kept, drift))
+    return WallView(tables, beam, at_loss(not_none(tables.escapes), optics.kept, drift))

@@ -17,7 +17,7 @@ from ifejax.kernels.contours import unit_rule
 from ifejax.kernels.grid import interpolate
 from ifejax.kernels.resolvent import sum_over_nodes
 from ifejax.optics.geometries.base import Geometry, is_single
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 Summation = Callable[[Array, Array], Array]  # from M and C to the amplitudes, with any leading axes
 
@@ -96,7 +96,7 @@ class Axial(Geometry):
             matrix, detected = transition_matrix(cascade, q, detection)
             amplitudes = summation(matrix, start.amplitudes[..., None].astype(q.dtype))
             terms.append(
-                ((amplitudes * given(detected)).sum(-3)[..., None, None, :, :] * weights).sum(-1)
+                ((amplitudes * not_none(detected)).sum(-3)[..., None, None, :, :] * weights).sum(-1)
             )
         return sum(terms[1:], terms[0])
 

@@ -35,8 +35,8 @@ from ifejax.parts import (
     Domain,
     choice,
     choices,
-    given,
     is_concrete,
+    not_none,
     quantity,
 )
 
@@ -312,7 +312,7 @@ class Cuvette(Tabulated):
             "transmitted" leaves by any other wall.
         """
         optics = self._optics(cascade)
-        attenuation = jnp.atleast_1d(given(start.attenuation))
+        attenuation = jnp.atleast_1d(not_none(start.attenuation))
         exits = self._exits(optics, attenuation)[:, 0]
         fresnel = refracted(self.beam_angle, optics.ratio).fresnel
         if self.sphere_return is None:
@@ -320,7 +320,7 @@ class Cuvette(Tabulated):
             counted = (exits.at[0].add(-fresnel) * is_counted).sum() / (1 - fresnel)
         else:
             setup, _ = self._setup(cascade, start)
-            counted = exits.sum() * given(setup.sphere).counted(attenuation, None)[0]
+            counted = exits.sum() * not_none(setup.sphere).counted(attenuation, None)[0]
         return {
             "counted": counted,
             "entering": 1 - fresnel,

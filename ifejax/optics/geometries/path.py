@@ -10,7 +10,7 @@ from ifejax.kernels.algebra import reciprocal
 from ifejax.kernels.cascade import Cascade, Start
 from ifejax.optics.geometries.axial import Axial, Reading, at_distance, flight
 from ifejax.optics.geometries.base import PathLengths
-from ifejax.parts import POSITIVE, given, quantity
+from ifejax.parts import POSITIVE, not_none, quantity
 
 
 class StraightPath(Axial):
@@ -36,7 +36,7 @@ class StraightPath(Axial):
         return PathLengths(distance, distance)
 
     def fronts(self, speed: Float[Array, ""]) -> Float[Array, " 1"]:
-        return (given(self.distance) / speed)[None]
+        return (not_none(self.distance) / speed)[None]
 
     def readings(self, cascade: Cascade, start: Start, level: int, split: bool) -> list[Reading]:
         assert self.distance is not None

@@ -21,7 +21,7 @@ from ifejax.errors import InputError, Problem
 from ifejax.medium import Medium
 from ifejax.optics.geometries.base import Geometry
 from ifejax.optics.source import Source
-from ifejax.parts import as_array, given, is_concrete, updated
+from ifejax.parts import as_array, is_concrete, not_none, updated
 
 
 class PreparedTables(eqx.Module):
@@ -64,7 +64,7 @@ class Tabulated(Geometry):
     @property
     def tables(self) -> PreparedTables:
         """The tables of a prepared geometry."""
-        return given(self._prepared)
+        return not_none(self._prepared)
 
     def prepared(self, medium: Medium, source: Source) -> Self:
         """A copy with tables that suit it. Under `jit` it keeps those that it has."""

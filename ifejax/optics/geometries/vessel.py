@@ -19,7 +19,7 @@ from ifejax.optics.sphere3d import solve
 from ifejax.optics.sphere3d.direct import Zones
 from ifejax.optics.sphere3d.tables import DECAY_ERROR_SHARE, FINEST, Tables, resolution_of, tabulate
 from ifejax.optics.sphere3d.wall import Sphere
-from ifejax.parts import FRACTION, POSITIVE, Constraint, Domain, given, quantity
+from ifejax.parts import FRACTION, POSITIVE, Constraint, Domain, not_none, quantity
 
 
 class Vessel(Tabulated):
@@ -165,7 +165,7 @@ class Vessel(Tabulated):
 
         def after_front(tables: Tables, sphere: Sphere, vertex: Array, light: Any) -> Array:
             def cascade_at(s: Array) -> Cascade:
-                own, _ = given(excite)(s)
+                own, _ = not_none(excite)(s)
                 is_rough = tables.resolution == self.tables.rough.resolution
                 return jax.lax.stop_gradient(own) if is_rough else own
 
@@ -180,7 +180,7 @@ class Vessel(Tabulated):
         if split:
             return both
         front = self._front(solve.optics_of(self.sphere, cascade).group_index, start.radius)
-        return both * jnp.exp(-given(cascade.s) * front)
+        return both * jnp.exp(-not_none(cascade.s) * front)
 
     def transform_from(
         self, excite: Excite, *arguments: Any, **options: Any

@@ -26,7 +26,7 @@ from ifejax.optics.sphere3d.tables import Tables
 from ifejax.optics.sphere3d.transport import Transport, geometric_series, transport
 from ifejax.optics.sphere3d.wall import Sphere, first_arrival
 from ifejax.optics.sphere3d.wavelengths import Optics, representatives
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 # Flights shorter than a knot's spacing over this count as on the spot. The first value gives the
 # least error at the kink of a flask. Zones are resolved less finely in angle than along the radius.
@@ -248,7 +248,7 @@ def transforms(
     a few values and interpolated.
     """
     resolution = tables.resolution
-    s = given(cascade.s)
+    s = not_none(cascade.s)
     optics = optics_of(sphere, cascade)
     crossing_time = sphere.radius / cascade.speed
     if cascade_at is None or len(s) == 1:  # one s: the area, or the mean delay as a slope

@@ -9,7 +9,7 @@ from scipy import fft, optimize
 
 from ifejax.errors import InputError, Problem, warn
 from ifejax.optics.detector import MeasuredResponse, even_spacing, response_floor
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 MIN_BINS = 32
 
@@ -77,7 +77,7 @@ def deconvolve(
     problem = next(_problems(times, data, response, background, noise, strength), None)
     if problem is not None:
         raise InputError(problem)
-    start, step = given(even_spacing(times))
+    start, step = not_none(even_spacing(times))
     kernel = np.asarray(response.values, float)
     kernel = kernel / kernel.sum()
     peak = int(kernel.argmax())
@@ -157,7 +157,7 @@ def _problems(
     lattice = even_spacing(times)
     if lattice is None:
         yield Problem("times", "they must ascend in even steps.", "Export the decay unbinned.")
-    _, step = given(lattice)
+    _, step = not_none(lattice)
     other = float(np.ptp(np.asarray(response.times))) / (len(response.times) - 1)
     if abs(other / step - 1) * len(response.times) > 0.25:
         what = f"its bins are {other:.6g} ns wide, and the data's {step:.6g}."

@@ -18,7 +18,7 @@ from ifejax.medium import Medium
 from ifejax.optics.detector import Detector, GaussianResponse
 from ifejax.optics.geometries import Geometry, Unbounded
 from ifejax.optics.source import Source
-from ifejax.parts import as_array, given, updated
+from ifejax.parts import as_array, not_none, updated
 
 MAX_RATIO = 20_000  # of the period to the resolution
 _HIGHEST_FREQUENCY = 6.5  # in 1/σ of the blur, which is down to 1e-9 there
@@ -155,7 +155,7 @@ def _largest_angle(first: np.ndarray, second: np.ndarray) -> float:
 
 def _start_and_decay(medium: Medium, plan: Plan, s: Array) -> tuple[Array, Array]:
     """The start vector C(s), and the transform of the detected decay."""
-    _, start = excite(medium, given(plan.source), plan.beams, s)
+    _, start = excite(medium, not_none(plan.source), plan.beams, s)
     return start.amplitudes, decay_transform(medium, plan, s, False)[0, 0]
 
 

@@ -16,7 +16,7 @@ from ifejax.optics.sphere3d import solve
 from ifejax.optics.sphere3d.direct import Zones
 from ifejax.optics.sphere3d.tables import Tables
 from ifejax.optics.sphere3d.wall import Sphere
-from ifejax.parts import given
+from ifejax.parts import not_none
 
 
 @jax.default_matmul_precision("highest")
@@ -29,7 +29,7 @@ def light(
     zones: Zones | None,
 ) -> Float[Array, " V"]:
     """The photons detected for a vertex at each radius."""
-    cascade, start = excite(medium, given(plan.source), None)
+    cascade, start = excite(medium, not_none(plan.source), None)
     detection = gain(plan) * counting_weights(plan.detector, medium)
     return solve.light(tables, sphere, cascade, start, detection, radii / sphere.radius, zones)[
         :, 0
@@ -46,7 +46,7 @@ def hit_times(
     zones: Zones,
 ) -> tuple[Float[Array, "V Z T"], Float[Array, "V Z"], Float[Array, "V Z"]]:
     """The decays at `plan.axis`, the error of their inversion, and their first light in ns."""
-    source = given(plan.source)
+    source = not_none(plan.source)
     detection = gain(plan) * counting_weights(plan.detector, medium)
     invert = functools.partial(_inverted, plan)
 
@@ -82,5 +82,5 @@ def hit_times(
 def _inverted(
     plan: Plan, transform: Callable[[Array, bool], Array], front: Array
 ) -> tuple[Array, Array]:
-    period = given(plan.source).period
-    return given(plan.timing)(transform, given(plan.axis), front[None], period, plan.detector)
+    period = not_none(plan.source).period
+    return not_none(plan.timing)(transform, not_none(plan.axis), front[None], period, plan.detector)

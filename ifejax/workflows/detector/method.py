@@ -13,7 +13,7 @@ from ifejax.experiment.time_inversion import Reach, choose_timing
 from ifejax.kernels.contours import LINE
 from ifejax.optics.sphere3d.direct import Zones
 from ifejax.optics.sphere3d.tables import DECAY_ERROR_SHARE, FINEST, resolution_of, tabulate
-from ifejax.parts import as_array, given, on_host, updated
+from ifejax.parts import as_array, not_none, on_host, updated
 from ifejax.workflows.detector import inputs, kernels
 
 FORMAT = 1  # of the datasets, which users store
@@ -107,9 +107,9 @@ def hit_time_map(
 
     plan = updated(plan, axis=as_array(delays))
     timing = choose_timing(
-        given(plan.axis),
+        not_none(plan.axis),
         np.zeros(1),
-        given(plan.source).period,
+        not_none(plan.source).period,
         plan.detector,
         LINE + resolution - 1,
         per_time=False,

@@ -15,7 +15,7 @@ from ifejax.medium import Medium
 from ifejax.optics.geometries import Cuvette
 from ifejax.optics.geometries.vessel import Vessel
 from ifejax.optics.source import Source
-from ifejax.parts import as_array, given, on_host, updated
+from ifejax.parts import as_array, not_none, on_host, updated
 
 PLACEHOLDER_YIELD = 10_000.0  # photons per MeV, as of a typical organic scintillator
 PLACEHOLDER_RADIUS = 1.0  # cm
@@ -81,7 +81,7 @@ def scene_of(
         what = "total reflection traps light that the liquid hardly absorbs, and walls lose none."
         mend = "Geant4 may then track one photon for hours. Give the geometry a `wall_loss`."
         geometry_notes.append(Problem(f"measurements.{name}.geometry", what, mend, "trapped"))
-    return Scene(name, liquid, shape, given(source), length, notes, geometry_notes)
+    return Scene(name, liquid, shape, not_none(source), length, notes, geometry_notes)
 
 
 def _problems(medium: Medium, material: str, light_yield: float | None) -> Iterator[Problem]:

@@ -17,7 +17,7 @@ from ifejax.errors import InputError, Problem
 from ifejax.experiment import paths
 from ifejax.experiment.project import Project
 from ifejax.inference.likelihood import measured
-from ifejax.parts import given
+from ifejax.parts import not_none
 from ifejax.report.files import encodable, file_stem
 from ifejax.workflows.scanning.points import Points, check_count
 
@@ -153,7 +153,7 @@ class Layout:
         x = np.asarray(self.project.axis(name))
         beams: tuple[str, ...] = ()
         if measurement.beams:
-            wavelengths = np.asarray(given(measurement.source).wavelength)
+            wavelengths = np.asarray(not_none(measurement.source).wavelength)
             attrs = {"long_name": "Excitation", "units": "nm"}
             beams = (self._add_coordinate(f"{name}.excitation", wavelengths, attrs),)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ifejax.errors import Problem
 from ifejax.inference.results import Estimate
-from ifejax.parts import given
+from ifejax.parts import not_none
 from ifejax.workflows.starter.uncertainties import UNSTATED
 from ifejax.workflows.yields.budget import MOST_DEVIATIONS, Combined, Scale
 from ifejax.workflows.yields.inversion import Inversion
@@ -103,7 +103,7 @@ def result_warnings(
         samples, inversions, combined.beam_deviations, strict=True
     ):
         if deviations > MOST_DEVIATIONS:
-            measured = given(sample.line).absorbed
+            measured = not_none(sample.line).absorbed
             predicted = measured / math.exp(inversion.beam_mismatch)
             what = (
                 f"it takes {100 * measured:.1f} % from the excitation line, where its absorbance"

@@ -23,7 +23,7 @@ from ifejax.medium.tail_checks import joined_tail
 from ifejax.medium.tails import JOIN_LEVEL, SECOND_RADIATION_CONSTANT
 from ifejax.optics.geometries import Geometry
 from ifejax.optics.source import Source
-from ifejax.parts import as_array, given
+from ifejax.parts import as_array, not_none
 from ifejax.workflows.yields.solution import Solution
 
 GRID_POINTS = 256  # one length for every run, so that a compiled model serves them all
@@ -153,7 +153,7 @@ class Inverter:
                 # Re-emission makes T ≈ T₁ Q / (1 − aQ), so the area is a straight line in 1/Q,
                 # whose slope is the area under the first generation's T₁ alone.
                 slope = self._spectrum(solution, coefficient, first, reliable).area
-                inverse = 1 / modelled + (given(scale) - spectrum.area) / slope
+                inverse = 1 / modelled + (not_none(scale) - spectrum.area) / slope
                 # A low yield may at most double in a step, which keeps the first steps safe.
                 least = 0.5 / modelled if modelled < 0.5 else 1e-3
                 found = 1 / max(inverse, least)
@@ -170,10 +170,10 @@ class Inverter:
         mismatch = 0.0
         if solution.line is not None:
             area_noise = math.hypot(area_noise, solution.line.noise / lost)
-            mismatch = math.log(given(scale) * counted[0] / solution.line.blank)
+            mismatch = math.log(not_none(scale) * counted[0] / solution.line.blank)
         return Inversion(
             quantum_yield=quantum_yield,
-            scale=spectrum.area if solution.is_standard else given(scale),
+            scale=spectrum.area if solution.is_standard else not_none(scale),
             emission=spectrum.shape,
             coefficient=coefficient,
             throughput=current,
@@ -241,7 +241,7 @@ class Inverter:
         self, solution: Solution, spectrum: _Spectrum, throughput: np.ndarray
     ) -> float:
         """The blank's line less the sample's, once the emission under it is taken out."""
-        line = given(solution.line)
+        line = not_none(solution.line)
         emitted = cumulative_trapezoid(spectrum.shape * throughput, self.grid, initial=0)
         under = spectrum.area * float(np.diff(np.interp(line.span, self.grid, emitted))[0])
         return max(line.blank - line.sample + under, 1e-6 * line.blank)

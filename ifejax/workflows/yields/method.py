@@ -12,7 +12,7 @@ from ifejax.io import curves
 from ifejax.medium.tail_checks import pair_mismatch, unusual_liquid
 from ifejax.medium.tails import ROOM_TEMPERATURE
 from ifejax.optics.geometries import Geometry
-from ifejax.parts import NON_NEGATIVE, POSITIVE, Domain, given, slots
+from ifejax.parts import NON_NEGATIVE, POSITIVE, Domain, not_none, slots
 from ifejax.progress import progress_bar
 from ifejax.workflows.starter.uncertainties import usual_values
 from ifejax.workflows.yields import budget, checks, findings, inputs, summary, textbook
@@ -164,7 +164,7 @@ def quantum_yield(
                 standard_absorbance,
                 spectra["standard"],
                 bench,
-                given(standard_index),
+                not_none(standard_index),
                 standard_yield,
             )
     stated = uncertainties or {}

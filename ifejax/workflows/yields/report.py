@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ifejax.parts import given
+from ifejax.parts import not_none
 from ifejax.report import style
 from ifejax.report.files import write_csv, write_json
 from ifejax.report.folder import ResultFolder
@@ -88,7 +88,7 @@ def dilutions_figure(result: YieldResult) -> Figure:
     """Each dilution's yield against its absorbance, beside the textbook's."""
     samples = sorted(_of(result, False).values(), key=lambda own: own.absorbance)
     absorbances = [own.absorbance for own in samples]
-    estimates = [given(own.quantum_yield) for own in samples]
+    estimates = [not_none(own.quantum_yield) for own in samples]
     figure = style.new_figure()
     ax = figure.subplots()
     mean = result.quantum_yield

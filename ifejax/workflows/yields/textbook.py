@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ifejax.parts import given
+from ifejax.parts import not_none
 from ifejax.workflows.yields.solution import Solution
 
 LABELS = {
@@ -19,7 +19,7 @@ LABELS = {
 def relative_yields(samples: Sequence[Solution], standards: Sequence[Solution]) -> dict[str, float]:
     """The three usual formulas, by their keys in `LABELS`. Several dilutions give a gradient."""
     indices = (samples[0].refractive_index / standards[0].refractive_index) ** 2
-    known = given(standards[0].quantum_yield)
+    known = not_none(standards[0].quantum_yield)
     return {
         formula: known * indices * _gradient(samples, formula) / _gradient(standards, formula)
         for formula in ("plain", "absorptance", "inner_filter")
@@ -29,7 +29,7 @@ def relative_yields(samples: Sequence[Solution], standards: Sequence[Solution]) 
 def sphere_yields(samples: Sequence[Solution]) -> dict[str, float]:
     """The emission's area over what the line has lost, summed over the samples."""
     emitted = sum(_area(sample, sample.signal) for sample in samples)
-    lines = [given(sample.line) for sample in samples]
+    lines = [not_none(sample.line) for sample in samples]
     return {"sphere": emitted / sum(line.blank - line.sample for line in lines)}
 
 
