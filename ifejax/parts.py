@@ -53,6 +53,20 @@ NON_NEGATIVE = Domain(0.0)
 FRACTION = Domain(0.0, 1.0)
 
 
+class Practice(NamedTuple):
+    """How an ordinary bench has a key of its cell. The figures are judgements, not measurements."""
+
+    sigma: float  # the standard deviation of a value that the user states
+    # What `sigma`, `usual` and `spread` are multiples of. A stretch's last two are of its wall.
+    scale: Literal["unit", "width", "value"] = "unit"
+    is_exact_at_zero: bool = False  # as an angle is, which the cell's holder then sets
+    if_unstated: str = ""  # what the model takes if the key is left out, which no real bench has
+    usual: float | tuple[float, float] | None = None  # what a real bench has instead
+    spread: float | None = None  # the standard deviation of `usual`, if it is wider than `sigma`
+    is_essential: bool = False  # without it even a spectrum's shape is wrong, so `usual` is tried
+    is_fitted: bool = False  # a dilution series can find it
+
+
 @dataclasses.dataclass(frozen=True)
 class Spec:
     """What a numeric field means."""
@@ -70,6 +84,7 @@ class Spec:
     typical: float | None = None  # the size of a value that may well be zero
     replaceable: bool = False  # although `fixed`, `replace` may set it outside a transformation
     difference: bool = False  # a width or an offset, which never converts as hc/E
+    practice: Practice | None = None  # of a key of a fluorometer's cell
 
 
 def as_array(value: Any) -> Any:
