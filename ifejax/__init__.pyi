@@ -14,10 +14,17 @@ from .experiment.project import Project as Project
 from .experiment.settings import CurveUncertainty as CurveUncertainty
 from .experiment.settings import Free as Free
 from .experiment.settings import Prior as Prior
+from .inference.display.plots import plot_corner as plot_corner
+from .inference.display.plots import plot_curve as plot_curve
+from .inference.display.plots import plot_intrinsic as plot_intrinsic
+from .inference.display.plots import plot_measurement as plot_measurement
+from .inference.display.plots import plot_profile as plot_profile
+from .inference.display.plots import plot_residuals as plot_residuals
 from .inference.fitting import fit as fit
 from .inference.fitting import forecast as forecast
 from .inference.likelihood import log_likelihood as log_likelihood
 from .inference.results import Result as Result
+from .inference.results import save as save
 from .inference.sampling import numpyro_model as numpyro_model
 from .inference.sampling import sample as sample
 from .io.instruments import read as read
@@ -43,13 +50,7 @@ from .optics.geometries import Unbounded as Unbounded
 from .optics.geometries import Vessel as Vessel
 from .optics.source import Source as Source
 from .parts import Delay as Delay
-from .report.plots import plot_corner as plot_corner
-from .report.plots import plot_curve as plot_curve
-from .report.plots import plot_intrinsic as plot_intrinsic
-from .report.plots import plot_measurement as plot_measurement
-from .report.plots import plot_profile as plot_profile
-from .report.plots import plot_residuals as plot_residuals
-from .report.results import save as save
+from .report.result import JobResult as JobResult
 from .workflows.calibration.deconvolution import deconvolve as deconvolve
 from .workflows.calibration.relative import (
     check_relative_deconvolution as check_relative_deconvolution,

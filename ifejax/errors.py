@@ -131,6 +131,15 @@ def collected_warnings() -> Iterator[list[Problem]]:
                 problems.append(item.message.problem)
 
 
+@contextlib.contextmanager
+def recorded_warnings() -> Iterator[list[Problem]]:
+    """As `collected_warnings`, but each is issued too when the block ends."""
+    with collected_warnings() as problems:
+        yield problems
+    for problem in problems:
+        warn(problem)
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     names = list(known)

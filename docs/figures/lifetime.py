@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import ifejax as ife
-from ifejax.workflows.lifetimes.report import decay_figure
+from ifejax.workflows.lifetimes.plots import decay_figure
 
 
 def main() -> None:

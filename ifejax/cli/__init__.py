@@ -1,6 +1,5 @@
 """The `ifejax` command: its subcommands, its exit status, and how it shows problems."""
 
-import contextlib
 import gc
 import os
 import sys
@@ -10,8 +9,7 @@ import cyclopts
 
 import ifejax
 from ifejax.cli.wording import Flags, showing_problems
-from ifejax.errors import InputError, suggest
-from ifejax.report import painters
+from ifejax.errors import InputError, Problem, suggest
 
 COMMANDS = {
     "demo": "Make a synthetic example project, fit it and write its report.",
@@ -40,12 +38,7 @@ def run() -> int:
     """The program: `main`, in a process of its own."""
     # Importing and tracing make many objects, and hardly any garbage.
     gc.set_threshold(200_000, 50, 50)
-    fits_and_draws = sys.argv[1:2] in (["demo"], ["fit"], ["sample"])
-    wants_help = "-h" in sys.argv or "--help" in sys.argv
-    with contextlib.ExitStack() as stack:
-        if fits_and_draws and not wants_help:
-            stack.enter_context(painters.standing_by())
-        status = main()
+    status = main()
     gc.freeze()  # collecting them as Python exits would take half a second
     return status
 
@@ -100,7 +93,14 @@ def _dispatch(name: str | None, tokens: list[str], flags: Flags, see_help: str) 
         return _fail(f"{InputError(*problems).worded(flags.spellings())}\n{see_help}")
     if name not in (None, "read") and command.__module__.startswith("ifejax."):
         _configure_jax()
-    return command(*bound.args, **bound.kwargs) or 0
+    result = command(*bound.args, **bound.kwargs)
+    if result is None or isinstance(result, int):  # a command that is no job, such as `read`
+        return result or 0
+    print(Problem("", str(result)).worded(flags.spellings()))
+    bound.apply_defaults()
+    if out := bound.arguments["out"]:
+        print(f"\nReport: {out / 'report.html'}")
+    return 0 if result.converged else 1
 
 
 def _app(chosen: str | None, flags: Flags) -> cyclopts.App:

@@ -5,17 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from cyclopts import Parameter
 
 from ifejax.cli.cell_flags import CELLS, Cell, missing_cell_flags
-from ifejax.errors import InputError, Problem, collected_warnings, warn
+from ifejax.errors import InputError, Problem, recorded_warnings
 from ifejax.io import curves
-from ifejax.io.project.bundle import curve_tables
-from ifejax.report.folder import ResultFolder
+from ifejax.io.project.bundle import named_files
+from ifejax.report.result import JobResult, open_folder, publish
 from ifejax.workflows.correction import inputs, method
-from ifejax.workflows.correction.result import OK, Correction
-from ifejax.workflows.correction.tables import FILES, write_correction
+from ifejax.workflows.correction.result import FILES
 from ifejax.workflows.starter.uncertainties import UNSTATED, usual_values
 
 SPELLINGS = curves.KEY_SPELLINGS | {"path": "--path", "geometry": "--cell"}
@@ -38,7 +36,7 @@ def correct(
     mask_scatter: float = 10.0,
     min_survival: float = 0.01,
     overwrite: bool = False,
-) -> int:
+) -> JobResult:
     """Correct an emission spectrum for the inner filter effect, re-emission included.
 
     A file's name may be followed by the keys of a project file's curve, as in
@@ -92,23 +90,18 @@ def correct(
         "mask_scatter": mask_scatter,
         "min_survival": min_survival,
     }
-    files = {table["file"]: Path(table["file"]) for table in curve_tables(settings)}
-    folder = ResultFolder(out, "correct", files, writes=FILES, overwrite=overwrite)
-    with collected_warnings() as doubts:
+    files = named_files([absorbance, emission])
+    folder = open_folder(out, "correct", FILES, files, overwrite=overwrite)
+    with recorded_warnings() as doubts:
         result = method.correct(**settings, geometry=geometry, progress=True)
-    for doubt in doubts:
-        warn(doubt)
-    result = dataclasses.replace(result, doubts=tuple(doubts))  # those of the reading too
-    with folder.writing() as staging:
-        title = Path(settings["emission"]["file"]).name
-        write_correction(result, staging, title, settings | {"geometry": cell.table()})
-
-    _print_summary(result)
-    for key in usual_values(geometry):
-        if key != "wall_loss":  # which draws a warning of its own where it matters
-            print(f"{UNSTATED[key].capitalize()}. If not, give --{key.replace('_', '-')}.")
-    print(f"Wrote {out / 'intrinsic.csv'} and {out / 'correction.png'}.")
-    return 0 if result.converged else 1
+    notes = [
+        f"{UNSTATED[key].capitalize()}. If not, give `{key}`."
+        for key in usual_values(geometry)
+        if key != "wall_loss"  # which draws a warning of its own where it matters
+    ]
+    result = dataclasses.replace(result, doubts=tuple(doubts), notes=tuple(notes))
+    publish(result, folder, settings=settings | {"geometry": cell.table()})
+    return result
 
 
 def missing_flags(given: Mapping[str, list[str]]) -> list[Problem]:
@@ -121,13 +114,3 @@ def missing_flags(given: Mapping[str, list[str]]) -> list[Problem]:
     if {"absorbance", "emission"} <= given.keys():
         problems += inputs.unstated(given["absorbance"][0], given["emission"][0])
     return [problem for problem in problems if problem.where not in given]
-
-
-def _print_summary(result: Correction) -> None:
-    print(f"Recovered {(result.status == OK).sum()} of {result.status.size} points.")
-    for reason in sorted(set(result.status.flat) - {OK}):
-        x = np.broadcast_to(result.wavelengths, result.status.shape)[result.status == reason]
-        print(f"  {reason}: {len(x)}, between {x.min():g} and {x.max():g} nm")
-    print(f"Correction factors: {np.nanmin(result.factor):.3g} to {np.nanmax(result.factor):.3g}.")
-    bound = "up to " if result.excitation.ndim else ""
-    print(f"Re-emitted: {bound}{100 * result.reemitted.max():.1f} % of the detected light.")

@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-from ifejax.inference.summary import summary
-from ifejax.workflows.demo.example import TRUTH
+from ifejax.report.result import JobResult
 from ifejax.workflows.demo.run import run_demo
 
 
-def demo(*, out: Path = Path("demo"), overwrite: bool = False, seed: int = 0) -> int:
+def demo(*, out: Path = Path("demo"), overwrite: bool = False, seed: int = 0) -> JobResult:
     """Make a synthetic example project, fit its spectra and decays together, and write the report.
 
     Args:
@@ -16,7 +15,4 @@ def demo(*, out: Path = Path("demo"), overwrite: bool = False, seed: int = 0) ->
             are kept.
         seed: The seed of the synthetic counting noise.
     """
-    result = run_demo(out, overwrite=overwrite, seed=seed, progress=True)
-    print(f"The data are synthetic. {summary(result, TRUTH)}\n")
-    print(f"Project to copy: {out / 'project.toml'}\nReport: {out / 'report.html'}")
-    return 0 if result.converged else 1
+    return run_demo(out, overwrite=overwrite, seed=seed, progress=True)

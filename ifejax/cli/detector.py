@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ifejax.io.project.reader import load
+from ifejax.report.result import JobResult
 from ifejax.workflows.detector.run import predict_detector
 
 
@@ -16,7 +17,7 @@ def detector(
     zones: int = 36,
     resolution: int = 2,
     overwrite: bool = False,
-) -> None:
+) -> JobResult:
     """Predict a spherical detector's light against radius, and for a decay its map of hit times.
 
     Args:
@@ -31,7 +32,7 @@ def detector(
         overwrite: Replace an earlier result in that folder. Files that you have added or changed
             are kept.
     """
-    tables = predict_detector(
+    return predict_detector(
         load(project),
         out,
         measurement=measurement,
@@ -42,8 +43,3 @@ def detector(
         overwrite=overwrite,
         progress=True,
     )
-    print(f"Light from the centre: {float(tables['light'].light[0]):.4g} photons per excitation")
-    names = "light.csv, hit_times.nc and their plots"
-    if "hit_times" not in tables:
-        names = "light.csv and light.png (a map of hit times needs a decay)"
-    print(f"Wrote {names} to {out}")

@@ -1,12 +1,10 @@
 """`ifejax export`."""
 
-import textwrap
 from pathlib import Path
 from typing import Literal
 
+from ifejax.report.result import JobResult
 from ifejax.workflows.export import export as export_project
-
-_FLAGS = {"light_yield": "--light-yield", "material": "--material"}
 
 
 def export(
@@ -21,7 +19,7 @@ def export(
     photons: float = 3e5,
     seed: int = 0,
     overwrite: bool = False,
-) -> None:
+) -> JobResult:
     """Write a project's optical properties for Geant4 or RAT-PAC, and say what will differ there.
 
     Parameters
@@ -46,7 +44,7 @@ def export(
     overwrite
         Replace an earlier result in that folder.
     """
-    exported = export_project(
+    return export_project(
         project,
         to,
         out,
@@ -58,8 +56,3 @@ def export(
         overwrite=overwrite,
         progress=True,
     )
-    print("Before you use these files:")
-    for note in exported.notes:
-        text = note.worded(_FLAGS)
-        print(textwrap.fill(text, 100, initial_indent="- ", subsequent_indent="  "))
-    print(f"Wrote {' and '.join(exported.files)} to {out}. These notes are in its export.json.")

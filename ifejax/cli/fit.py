@@ -4,8 +4,9 @@ import functools
 from pathlib import Path
 from typing import Literal
 
-from ifejax.cli.results import run
 from ifejax.inference import fitting
+from ifejax.report.result import JobResult
+from ifejax.workflows.fitting import run
 
 
 def fit(
@@ -19,7 +20,7 @@ def fit(
     starts: int = 1,
     seed: int = 0,
     profile: list[str] | None = None,
-) -> int:
+) -> JobResult:
     """Fit the free values of a project to all its data at once (a global fit), and write a report.
 
     The free values are those in the project file's fit table.

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-from ifejax.cli.results import run
 from ifejax.inference import fitting
 from ifejax.io.project.reader import load
+from ifejax.report.result import JobResult
+from ifejax.workflows.fitting import run
 
 
-def forecast(project: Path, /, *, out: Path | None = None, overwrite: bool = False) -> int:
+def forecast(project: Path, /, *, out: Path | None = None, overwrite: bool = False) -> JobResult:
     """Predict the errors that a project's measurements would give, before any data exist.
 
     They are the Cramér-Rao bounds, from the Fisher information at the project's values.
@@ -21,5 +22,4 @@ def forecast(project: Path, /, *, out: Path | None = None, overwrite: bool = Fal
     """
     if out is not None:
         return run("forecast", project, out, overwrite, fitting.forecast)
-    print(fitting.forecast(load(project)))
-    return 0
+    return fitting.forecast(load(project))

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from ifejax.report.folder import ResultFolder
+from ifejax.io.project.bundle import named_files
+from ifejax.report.result import JobResult, open_folder, publish
 from ifejax.workflows.lifetimes import method
-from ifejax.workflows.lifetimes.report import FILES, write_lifetimes
-from ifejax.workflows.standalone import named_files
+from ifejax.workflows.lifetimes.results import DECAYS
 
 
 def lifetime(
@@ -19,7 +19,7 @@ def lifetime(
     fit_range: tuple[float, float] | None = None,
     scatter: bool = False,
     overwrite: bool = False,
-) -> int:
+) -> JobResult:
     """Fit 1 to 4 exponentials to photon-counting (TCSPC) decays, by reconvolution with the IRF.
 
     The keys of a project file's curve may follow a file's name, as in "run.csv,column=2".
@@ -48,11 +48,9 @@ def lifetime(
         Replace an earlier result in that folder.
     """
     inputs = named_files([*decay, *(irf or ())])
-    folder = ResultFolder(out, "lifetime", inputs, writes=FILES, overwrite=overwrite)
+    folder = open_folder(out, "lifetime", [DECAYS], inputs, overwrite=overwrite)
     result = method.lifetime(
         decay, irf, period=period, terms=terms, fit_range=fit_range, scatter=scatter
     )
-    with folder.writing() as staging:
-        write_lifetimes(result, staging, folder.record)
-    print(f"{result}\n\nReport: {out / 'report.html'}")
-    return 0 if result.converged else 1
+    publish(result, folder)
+    return result

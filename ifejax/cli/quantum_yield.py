@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 from ifejax.cli.cell_flags import Cell, missing_cell_flags
 from ifejax.errors import InputError, Problem
+from ifejax.io.project.bundle import named_files
 from ifejax.medium.tails import ROOM_TEMPERATURE
-from ifejax.report.folder import ResultFolder
-from ifejax.workflows.standalone import named_files
+from ifejax.report.result import JobResult, open_folder, publish
 from ifejax.workflows.yields import method
-from ifejax.workflows.yields.report import FILES, write_yield
+from ifejax.workflows.yields.results import SPECTRA
 
 SPELLINGS = {"uncertainties": "--uncertainty"}
 
@@ -39,7 +39,7 @@ def quantum_yield(
     temperature: float = ROOM_TEMPERATURE,
     uncertainty: list[str] | None = None,
     overwrite: bool = False,
-) -> int:
+) -> JobResult:
     """Measure a quantum yield at any absorbance, against a standard or in an integrating sphere.
 
     Give either --standard with its three companions, or --blank with --sphere-return. The keys of
@@ -111,7 +111,7 @@ def quantum_yield(
         "blank_line": blank_line,
     }
     inputs = named_files(name for names in files.values() for name in names or ())
-    folder = ResultFolder(out, "yield", inputs, writes=FILES, overwrite=overwrite)
+    folder = open_folder(out, "yield", [SPECTRA], inputs, overwrite=overwrite)
     settings: dict[str, Any] = files | {
         "refractive_index": refractive_index,
         "path": path,
@@ -126,11 +126,8 @@ def quantum_yield(
         "uncertainties": dict(map(_cause_and_sigma, uncertainty or ())),
     }
     result = method.quantum_yield(**settings, geometry=geometry, progress=True)
-    with folder.writing() as staging:
-        write_yield(result, staging, folder.record, settings | {"geometry": cell.table()})
-    text = Problem("", str(result)).worded(SPELLINGS)
-    print(f"{text}\n\nReport: {out / 'report.html'}")
-    return 0 if result.converged else 1
+    publish(result, folder, settings=settings | {"geometry": cell.table()})
+    return result
 
 
 def missing_flags(given: Mapping[str, list[str]]) -> list[Problem]:

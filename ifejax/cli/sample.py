@@ -3,8 +3,9 @@
 import functools
 from pathlib import Path
 
-from ifejax.cli.results import run
 from ifejax.inference import sampling
+from ifejax.report.result import JobResult
+from ifejax.workflows.fitting import run
 
 
 def sample(
@@ -17,7 +18,7 @@ def sample(
     draws: int = 1000,
     warmup: int = 200,
     seed: int = 0,
-) -> int:
+) -> JobResult:
     """Sample the Bayesian posterior of a project's free values, by Markov chain Monte Carlo (MCMC).
 
     The sampler is NUTS, the No-U-Turn Sampler. The draws go into posterior.nc, which ArviZ opens.

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from ifejax.io.project.reader import load
-from ifejax.report.files import file_stem
+from ifejax.report.result import JobResult
 from ifejax.workflows.simulation import run
 
 
-def simulate(project: Path, /, *, out: Path, overwrite: bool = False) -> None:
+def simulate(project: Path, /, *, out: Path, overwrite: bool = False) -> JobResult:
     """Predict each measurement of a project, and write NAME.csv and NAME.png for it.
 
     Args:
@@ -16,11 +16,4 @@ def simulate(project: Path, /, *, out: Path, overwrite: bool = False) -> None:
         overwrite: Replace an earlier result in that folder. Files that you have added or changed
             are kept.
     """
-    signals = run.simulate(
-        load(project), out, project_file=project, overwrite=overwrite, progress=True
-    )
-    for name, signal in signals.items():
-        if signal.size == 1:
-            print(f"{name}: {signal.item():.6g}")
-    tables = ", ".join(f"{file_stem(name)}.csv" for name in signals)
-    print(f"Wrote {tables} and their plots to {out}")
+    return run.run_simulation(load(project), out, project, overwrite, progress=True)

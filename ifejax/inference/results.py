@@ -2,70 +2,25 @@
 
 import dataclasses
 import math
+import os
 import statistics
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ifejax.errors import Problem
+from ifejax.errors import InputError, Problem
 from ifejax.experiment.project import Project
 from ifejax.inference import summary
-from ifejax.parts import Slot, not_none
+from ifejax.inference.display import files, tables
+from ifejax.report.estimate import MISFIT, STATISTICAL, Estimate  # noqa: F401
+from ifejax.report.page import Answer, Page, Picture, Table
+from ifejax.report.result import JobResult, Writers
+from ifejax.report.signals import stretches
 
 if TYPE_CHECKING:
     from ifejax.inference.point import Point
-
-STATISTICAL = "statistical"  # the two causes in a budget that are not paths
-MISFIT = "misfit"
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Estimate:
-    """One free value, with its statistical error and its error budget.
-
-    Attributes:
-        value: in `unit`.
-        stderr: the statistical standard error, from the data's noise and any priors. It is
-            infinite if the data do not determine the value.
-        uncertainty: the total standard uncertainty: the parts of `budget`, added in quadrature.
-        budget: each cause's part, largest first. The causes are "statistical", "misfit" and the
-            paths of the project's `uncertainties`, with ".noise" or ".baseline" after a curve's.
-        status: "ok"; "poor fit" if the model misses the data by far more than their noise;
-            "undetermined"; "weak" for a yield that is hardly told from a free scale; "from prior"
-            if only a prior determines it; "at bound" or "near bound", where an error is not
-            symmetric.
-        r_hat: from a sampler, the rank-normalised split R-hat.
-        ess: from a sampler, the bulk effective sample size.
-    """
-
-    value: float
-    stderr: float
-    uncertainty: float = dataclasses.field(init=False)
-    budget: dict[str, float] = dataclasses.field(default_factory=dict, hash=False)
-    unit: str
-    status: str = "ok"
-    r_hat: float | None = None
-    ess: float | None = None
-
-    def __post_init__(self) -> None:
-        parts = {**self.budget, STATISTICAL: self.stderr}
-        largest_first = sorted(parts.items(), key=lambda item: -item[1])
-        object.__setattr__(self, "budget", dict(largest_first))
-        object.__setattr__(self, "uncertainty", math.hypot(*parts.values()))
-
-    def texts(self, total: bool = False) -> tuple[str, str]:
-        """The value and its error as text, rounded to two digits of the error.
-
-        Args:
-            total: whether the error is `uncertainty`, and not `stderr`.
-
-        Returns:
-            The value and the error, such as ("0.697", "0.021").
-        """
-        error = self.uncertainty if total else self.stderr
-        if not 0 < error < math.inf:
-            return f"{self.value:.4g}", "not determined" if error else "0"
-        return summary.rounded(self.value, error)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -163,19 +118,18 @@ class Profile:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
+class Result(JobResult):
     """The values that the data support, and every reason to doubt them. `print` shows a table.
 
     Attributes:
         converged: whether the optimum was reached, or the sampler's chains agree.
+        trusted: whether also the model fits, and each value is determined and off its bounds.
         parameters: by dotted path.
         curves: by dotted path.
         correlation: of the statistical errors of the `parameters`, in their order. NaN for those
             not determined.
         goodness: for each measurement with data.
         warnings: reasons to doubt the values or their errors, those about the inputs last.
-        notes: what the model assumes that is likely to matter.
-        advice: what to measure better, to make the largest uncertainties smaller.
         project: with the fitted values in place.
         signals: its prediction of each measurement.
         method: "levenberg-marquardt", "lbfgs", "nuts" or "forecast".
@@ -187,15 +141,12 @@ class Result:
         replicas: from a sampler, by measurement, data simulated from a few of the draws.
     """
 
-    converged: bool
-    parameters: dict[str, Estimate]
+    trusted: bool = dataclasses.field(init=False)
+    verdict: str = dataclasses.field(init=False)
     curves: dict[str, CurveEstimate]
     correlation: np.ndarray
     goodness: dict[str, Goodness]
     log_likelihood: float
-    warnings: tuple[Problem, ...]
-    notes: tuple[str, ...]
-    advice: tuple[str, ...] = ()
     project: Project = dataclasses.field(repr=False)
     signals: dict[str, np.ndarray] = dataclasses.field(repr=False)
     method: str
@@ -208,32 +159,78 @@ class Result:
     _optimum: "Point | None" = dataclasses.field(default=None, repr=False)
     # For each cause but the statistical one, the correlation that it gives the `parameters`.
     _correlations: dict[str, np.ndarray] = dataclasses.field(default_factory=dict, repr=False)
+    _truth: Mapping[str, float] | None = dataclasses.field(default=None, repr=False)  # if synthetic
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "trusted", summary.objection(self) is None)
+        object.__setattr__(self, "verdict", summary.verdict(self))
 
     @property
     def headline(self) -> str:
         """How the optimiser or the sampler ended."""
         return summary.headline(self)
 
-    @property
-    def verdict(self) -> str:
-        """One sentence on whether the values can be quoted, and if not, why."""
-        return summary.verdict(self)
+    def save(
+        self,
+        out: str | os.PathLike[str],
+        *,
+        project_file: str | os.PathLike[str] | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write a result folder, as `ifejax.save` does with the same arguments."""
+        save(self, out, project_file=project_file, overwrite=overwrite)
 
-    @property
-    def trusted(self) -> bool:
-        """Whether it converged, the model fits, and each value is determined and off its bounds."""
-        return summary.objection(self) is None
+    def _page(self) -> Page:
+        return dataclasses.replace(super()._page(), verdict=f"{self.verdict} {self.headline}")
 
-    def __str__(self) -> str:
-        return summary.summary(self)
+    def _answers(self) -> Iterable[Answer]:
+        return tables.answers(self)
+
+    def _tables(self) -> Iterable[Table]:
+        return tables.tables(self)
+
+    def _pictures(self) -> Iterable[Picture]:
+        from ifejax.inference.display.pictures import pictures
+
+        return pictures(self)
+
+    def _files(self) -> Writers:
+        return files.writers(self)
+
+    def _entries(self) -> dict[str, Any]:
+        return files.entries(self)
+
+    def _method(self) -> str:
+        return self.method
 
 
-def moved_slots(result: Result) -> dict[str, Slot]:
-    """Where each value or curve lives that a fit moved, by dotted path, those in `also` too."""
-    return not_none(result._optimum).problem.slots
+def save(
+    result: JobResult,
+    out: str | os.PathLike[str],
+    *,
+    project_file: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a result folder as the commands do: result.json, report.html and CSV files.
 
+    Args:
+        result: of any job. A sampler's draws go into posterior.nc.
+        out: the folder.
+        project_file: for `fit`, `forecast` and `sample`, the file that the project was loaded
+            from. With it the folder also gets a project.toml with the fitted values, and copies of
+            its data files.
+        overwrite: replace an earlier result in that folder.
 
-def stretches(axis: np.ndarray, where: np.ndarray) -> list[tuple[float, float]]:
-    """The first and the last value of each stretch of a sorted axis on which `where` is true."""
-    edges = np.flatnonzero(np.diff(np.pad(where, 1).astype(int))).reshape(-1, 2)
-    return [(float(axis[a]), float(axis[b - 1])) for a, b in edges]
+    Raises:
+        InputError: if the folder holds something that must not be replaced.
+    """
+    if not isinstance(result, Result):
+        if project_file is not None:
+            raise InputError(
+                Problem("project_file", "this result has no project.", "Leave it out.")
+            )
+        return result.save(out, overwrite=overwrite)
+    source = None if project_file is None else Path(project_file)
+    command = {"nuts": "sample", "forecast": "forecast"}.get(result.method, "fit")
+    folder = files.open_fit_folder(result.project, out, command, source, overwrite, result.curves)
+    files.publish_fit(result, folder, source)

@@ -1,1 +1,1 @@
-"""Plots, the HTML report, and the result folder that holds them."""
+"""The result that every job returns, and how it is shown and saved."""

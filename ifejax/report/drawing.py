@@ -1,4 +1,4 @@
-"""Drawing measurements onto matplotlib axes. Nothing here needs JAX."""
+"""Drawing measurements onto matplotlib axes."""
 
 import itertools
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ifejax.report.plot_data import Emission, Signal
+from ifejax.report.signals import Emission, Signal
 from ifejax.report.style import (
     BLUE,
     COLOURS,

@@ -1,4 +1,4 @@
-"""Whole figures for a report. Nothing here needs JAX.
+"""Whole figures for a report.
 
 Their margins are fixed: a constrained layout would work them out by drawing each figure twice.
 """
@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ifejax.report import drawing
-from ifejax.report.plot_data import Emission, Signal
-from ifejax.report.style import legend, legend_height, new_figure
+from ifejax.report.signals import Signal
+from ifejax.report.style import legend_height, new_figure
 
 _MARGINS = {"left": 0.14, "right": 0.97, "bottom": 0.12}  # as shares of the figure
 _TITLE_HEIGHT = 24  # points
@@ -46,28 +46,12 @@ def signal_figure(signal: Signal) -> Figure:
     return figure
 
 
-def emission_figure(emission: Emission) -> Figure:
-    """Intrinsic and observed spectra."""
-    return single_figure(lambda ax: drawing.draw_emission(ax, emission))
-
-
 def single_figure(draw: Callable[[Axes], object]) -> Figure:
     """A figure with one pair of axes, on which `draw` is called."""
     figure = new_figure(layout=None)
     draw(figure.subplots(gridspec_kw=_MARGINS))
     _make_headroom(figure)
     return figure
-
-
-def warm_up_figure() -> Figure:
-    """A figure whose drawing makes matplotlib load its fonts, its backend and its PNG writer."""
-
-    def draw(ax: Axes) -> None:
-        ax.plot([0, 1], ".-", label="Data")
-        ax.set_title("Title")
-        legend(ax)
-
-    return single_figure(draw)
 
 
 def _make_headroom(figure: Figure) -> None:

@@ -1,13 +1,14 @@
 """File names, CSV and JSON, in which a user's text stays text and numbers keep their precision."""
 
 import csv
+import dataclasses
 import json
 import math
 import os
 import re
 import string
 import urllib.parse
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +63,12 @@ def check_names(names: Iterable[str]) -> None:
             raise InputError(Problem("", what, "Shorten it."))
 
 
+def table_and_plot_names(names: Collection[str]) -> list[str]:
+    """NAME.csv and NAME.png for each name, which is checked as in `check_names`."""
+    check_names(names)
+    return [file_stem(name) + suffix for name in names for suffix in (".csv", ".png")]
+
+
 def write_csv(path: Path, header: Sequence[str], columns: Iterable[Any]) -> None:
     """Write columns of one length at full precision. NaN is an empty cell.
 
@@ -72,6 +79,11 @@ def write_csv(path: Path, header: Sequence[str], columns: Iterable[Any]) -> None
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_heading, header))
         writer.writerows(zip(*cells, strict=True))
+
+
+def csv_writer(columns: Mapping[str, Any]) -> Callable[[Path], None]:
+    """What writes these columns, by their headings, to a path."""
+    return lambda path: write_csv(path, list(columns), columns.values())
 
 
 def _heading(name: str) -> str:
@@ -87,7 +99,10 @@ def _cells(column: Any) -> list[Any]:
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    """Write strict JSON: a number that is not finite becomes null."""
+    """Write strict JSON: a number that is not finite becomes null.
+
+    A dataclass becomes a table of those of its fields that are not None.
+    """
     text = json.dumps(_plain(content), indent=1, ensure_ascii=False)
     path.write_text(printable(text) + "\n", encoding="utf-8")
 
@@ -95,6 +110,8 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if dataclasses.is_dataclass(value):
+        value = {key: item for key, item in vars(value).items() if item is not None}
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,16 +1,14 @@
-"""report.html: one file that opens with the answer and a verdict, and needs no other file."""
+"""What a result shows, and its two drawings: text for the terminal, and report.html."""
 
 import base64
 import dataclasses
+import io
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-import jinja2
-
 from ifejax.errors import Problem, as_problem
 from ifejax.report.files import printable
-from ifejax.report.painters import Sketch, paint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,14 +32,6 @@ class Answer:
 
 
 @dataclasses.dataclass(frozen=True)
-class Verdict:
-    """Whether the answers can be quoted, and why."""
-
-    level: Literal["ok", "caution", "failed"]
-    text: str
-
-
-@dataclasses.dataclass(frozen=True)
 class Table:
     """A table of text.
 
@@ -49,54 +39,81 @@ class Table:
         title: its heading.
         rows: the header first.
         caption: how to read it.
-        bars: the index of a column of percentages, such as "64 %", to draw as bars.
+        is_detail: whether only the report shows it, after the pictures.
     """
 
     title: str
-    rows: Sequence[Sequence[str]]
+    rows: list[list[str]]
     caption: str = ""
-    bars: int | None = None
+    is_detail: bool = False
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Picture:
-    """A figure, with the text that stands for it. A wide one has a row of its own."""
+    """A figure of a result.
 
-    figure: "Figure | Sketch"
+    Attributes:
+        section: the heading under which the report shows it.
+        description: the text that stands for it.
+        figure: matplotlib's.
+        file: the name of a PNG file, if the result folder is to hold it as one too.
+    """
+
+    section: str
     description: str
-    wide: bool = False
+    figure: "Figure"
+    file: str | None = None
 
 
 @dataclasses.dataclass(frozen=True)
 class Page:
-    """What a report shows. All of it is plain text, and none is taken for HTML.
+    """What a result shows, in this order. All of it is plain text, and none is taken for HTML.
 
     Attributes:
-        title: of the page.
-        verdict: shown with the answers, at the top.
         answers: the main values.
+        verdict: whether they can be quoted, and why.
+        level: the verdict's colour.
         warnings: reasons for doubt. Those that differ only in their `where` are shown as one.
-        notes: what was assumed, and what to measure better.
-        tables: shown before the pictures.
-        pictures: by the heading of their section.
+        advice: what to measure better.
+        notes: what was assumed.
+        tables: the numbers behind the answers.
         method: a few words on how the result was found, for the provenance.
-        appendix: tables to show after the pictures.
     """
 
-    title: str
-    verdict: Verdict
-    answers: Sequence[Answer] = ()
+    answers: Sequence[Answer]
+    verdict: str
+    level: Literal["ok", "caution", "failed"]
     warnings: Sequence[str] = ()
+    advice: Sequence[str] = ()
     notes: Sequence[str] = ()
     tables: Sequence[Table] = ()
-    pictures: Mapping[str, Sequence[Picture]] = dataclasses.field(default_factory=dict)
     method: str = ""
-    appendix: Sequence[Table] = ()
 
-    @property
-    def figures(self) -> list["Figure | Sketch"]:
-        """Those of all its pictures."""
-        return [picture.figure for section in self.pictures.values() for picture in section]
+
+def as_text(page: Page) -> str:
+    """A page for the terminal. It leaves out the warnings, which were issued as they were found."""
+    answers = [
+        f"{answer.label}: {answer.value} {answer.unit}".rstrip()
+        + (f" ({answer.remark})" if answer.remark else "")
+        for answer in page.answers
+    ]
+    blocks = [
+        "\n".join(answers),
+        page.verdict,
+        *(_aligned(table.rows) for table in page.tables if not table.is_detail),
+        "\n".join(page.advice),
+        *(f"Note: {note}" for note in page.notes),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def _aligned(rows: list[list[str]]) -> str:
+    """A table as plain text, with a rule under its header."""
+    header, *body = rows
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rule = ["-" * width * bool(title) for title, width in zip(header, widths, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)) for row in (header, rule, *body))
+    return "\n".join(map(str.rstrip, lines))
 
 
 def merged(warnings: Iterable[str]) -> list[Problem]:
@@ -107,13 +124,27 @@ def merged(warnings: Iterable[str]) -> list[Problem]:
     return [Problem(", ".join(filter(None, where)), *rest) for rest, where in places.items()]
 
 
-def write_page(page: Page, path: Path, record: Mapping[str, Any]) -> None:
-    """Write a page as HTML. `record` is its folder's provenance."""
-    encoded = [base64.b64encode(image).decode() for image in paint(page.figures)]
-    images = dict(zip(page.figures, encoded, strict=True))
+def write_page(
+    page: Page, pictures: Iterable[Picture], path: Path, title: str, record: Mapping[str, Any]
+) -> None:
+    """Write a page as HTML that needs no other file, and beside it each picture's own file.
+
+    `record` is the provenance of the folder.
+    """
+    import jinja2  # which printing a result need not wait for
+
+    sections: dict[str, list[tuple[Picture, str]]] = {}
+    for picture in pictures:
+        png = io.BytesIO()
+        picture.figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
+        if picture.file is not None:
+            (path.parent / picture.file).write_bytes(png.getvalue())
+        image = base64.b64encode(png.getvalue()).decode()
+        sections.setdefault(picture.section, []).append((picture, image))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ifejax.report", ""), autoescape=True, trim_blocks=True
     )
-    template = environment.get_template("page.html")
-    html = template.render(page=page, warnings=merged(page.warnings), record=record, images=images)
+    html = environment.get_template("page.html").render(
+        title=title, page=page, warnings=merged(page.warnings), sections=sections, record=record
+    )
     path.write_text(printable(html), encoding="utf-8")

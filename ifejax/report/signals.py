@@ -8,16 +8,71 @@ import numpy as np
 
 from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.observables.base import DISTANCES, Axis
-from ifejax.experiment.paths import named
 from ifejax.experiment.project import Project
-from ifejax.inference.results import Result
 from ifejax.optics.detector import Detector, MeasuredResponse
 from ifejax.parts import not_none, on_host
-from ifejax.report.files import file_stem, write_csv
-from ifejax.report.plot_data import Emission, Signal
+from ifejax.report.files import write_csv
 
 _EXCITATION = Axis("wavelength", "excitation", "nm")
-_LEAST_COUNTS = 1e-6  # keeps a Poisson deviance finite where the model has no light
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Signal:
+    """A measurement as rows along one axis, with a row for each excitation wavelength.
+
+    An observable with no axis, such as total light, runs along its excitation wavelengths if it has
+    several, and is otherwise a single point.
+
+    Attributes:
+        name: the measurement's.
+        x: (n,) the axis.
+        x_label: its name and unit, or None for a single point.
+        x_is_logarithmic: whether it is best drawn so.
+        beams: (rows,) the excitation wavelengths in nm, or None if there is one row.
+        model: (rows, n).
+        label: the name and unit of the model and the data.
+        data: (rows, n), or None if nothing was measured.
+        used: (rows, n), true for the points that a fit takes.
+        residuals: (rows, n) in standard deviations, or None if it was not fitted.
+        band: (2, rows, n), the ends of a sampler's 95 % predictive band.
+        irf: a decay's instrument response function: times in ns, and values that peak at 1.
+        background: the constant that the detector adds.
+        is_light: whether it is an amount of light, whose axis should start at 0.
+        is_counts: whether the data are photon counts.
+        is_time_resolved: whether it is a decay.
+    """
+
+    name: str
+    x: np.ndarray
+    x_label: str | None
+    x_is_logarithmic: bool
+    beams: np.ndarray | None
+    model: np.ndarray
+    label: str
+    data: np.ndarray | None
+    used: np.ndarray
+    residuals: np.ndarray | None = None
+    band: np.ndarray | None = None
+    irf: tuple[np.ndarray, np.ndarray] | None
+    background: float
+    is_light: bool
+    is_counts: bool
+    is_time_resolved: bool
+
+
+@dataclasses.dataclass(frozen=True)
+class Emission:
+    """Intrinsic emission spectra, and the spectra that were observed through the medium.
+
+    Attributes:
+        wavelengths: (L,) in nm.
+        intrinsic: (L,) by component.
+        observed: the measurements.
+    """
+
+    wavelengths: np.ndarray
+    intrinsic: dict[str, np.ndarray]
+    observed: list[Signal]
 
 
 def predicted_signal(project: Project, name: str, model: np.ndarray) -> Signal:
@@ -53,29 +108,6 @@ def predicted_signal(project: Project, name: str, model: np.ndarray) -> Signal:
     )
 
 
-def fitted_signal(result: Result, name: str) -> Signal:
-    """A measurement of a result, with its residuals and a sampler's predictive band."""
-    signal = predicted_signal(result.project, name, named(result.signals, name, "measurement"))
-    if signal.data is not None and name in result.goodness:
-        signal = dataclasses.replace(signal, residuals=_weighted_residuals(result, signal))
-    if name in result.replicas:
-        band = np.percentile(result.replicas[name], [2.5, 97.5], axis=0)
-        signal = dataclasses.replace(signal, band=band.reshape(2, *signal.model.shape))
-    return signal
-
-
-def emission_spectra(result: Result) -> Emission:
-    """The intrinsic and the observed spectra of a result."""
-    medium = on_host(result.project.medium)
-    intrinsic = {name: np.asarray(medium.components[name].emission) for name in medium.emitters}
-    observed = [
-        predicted_signal(result.project, name, result.signals[name])
-        for name, measurement in result.project.measurements.items()
-        if measurement.kind.is_emission_spectrum
-    ]
-    return Emission(np.asarray(medium.wavelengths), intrinsic, observed)
-
-
 def signal_label(project: Project, name: str) -> str:
     """The name of a measurement's signal on a plot's axis."""
     measurement = project.with_detector(name)
@@ -107,24 +139,8 @@ def _irf(detector: Detector) -> tuple[np.ndarray, np.ndarray] | None:
     return float(irf.center) + float(irf.sigma) * sigmas + shift, np.exp(-(sigmas**2) / 2)
 
 
-def _weighted_residuals(result: Result, signal: Signal) -> np.ndarray:
-    """Data minus model in standard deviations. For counts they are deviance residuals."""
-    data = not_none(signal.data)
-    if signal.is_counts:
-        # Unlike (data − model) / √model, these are nearly normal down to a few counts.
-        counts = np.maximum(data, 0)
-        mean = np.maximum(signal.model, _LEAST_COUNTS)
-        deviance = 2 * (mean - counts + counts * np.log(np.where(counts > 0, counts, 1) / mean))
-        return np.sign(counts - mean) * np.sqrt(np.maximum(deviance, 0))
-    measurement = result.project.measurements[signal.name]
-    if measurement.sigma is None:
-        return (data - signal.model) / (result.goodness[signal.name].sigma or np.inf)
-    sigma = np.broadcast_to(measurement.sigma, not_none(measurement.data).shape)
-    return (data - signal.model) / sigma.reshape(data.shape)
-
-
-def write_signal(project: Project, signal: Signal, folder: Path) -> None:
-    """Write NAME.csv: the axis, the model, and if it was fitted the data and the residuals."""
+def write_signal(project: Project, signal: Signal, path: Path) -> None:
+    """Write a CSV file: the axis, the model, and if it was fitted the data and the residuals."""
     columns = [*_model_columns(project.measurements[signal.name], signal)]
     if signal.data is not None and signal.residuals is not None:
         added = {
@@ -137,7 +153,7 @@ def write_signal(project: Project, signal: Signal, folder: Path) -> None:
         for heading, rows in added.items():
             columns += zip([heading + suffix for suffix in suffixes], rows, strict=True)
     header, values = zip(*columns, strict=True)
-    write_csv(folder / f"{file_stem(signal.name)}.csv", header, values)
+    write_csv(path, header, values)
 
 
 def _model_columns(measurement: Measurement, signal: Signal) -> Iterator[tuple[str, np.ndarray]]:
@@ -150,3 +166,9 @@ def _model_columns(measurement: Measurement, signal: Signal) -> Iterator[tuple[s
     else:  # a spectrum for each beam is an EEM, laid out as `ifejax read` prints one
         yield "emission_nm" if kind.is_emission_spectrum else not_none(axis).column, signal.x
         yield from zip([f"{beam:.10g}" for beam in signal.beams], signal.model, strict=True)
+
+
+def stretches(axis: np.ndarray, where: np.ndarray) -> list[tuple[float, float]]:
+    """The first and the last value of each stretch of a sorted axis on which `where` is true."""
+    edges = np.flatnonzero(np.diff(np.pad(where, 1).astype(int))).reshape(-1, 2)
+    return [(float(axis[a]), float(axis[b - 1])) for a, b in edges]

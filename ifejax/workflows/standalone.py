@@ -1,14 +1,10 @@
-"""What the workflows that need no project file share: curves as a user gives them, and results."""
+"""What the workflows that need no project file share: curves as a user gives them."""
 
-import dataclasses
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from ifejax.errors import InputError, collected_warnings, warn
-from ifejax.inference.results import Estimate
-from ifejax.io import curves
-from ifejax.io.project.bundle import curve_tables
 
 T = TypeVar("T")
 
@@ -47,21 +43,3 @@ def distinct_names(names: Iterable[str]) -> list[str]:
             candidate = f"{name}_{count}"
         found[candidate.casefold()] = candidate
     return list(found.values())
-
-
-def named_files(names: Iterable[str]) -> dict[str, Path]:
-    """The files behind curves that are named as on a command line, their blanks too."""
-    tables = curve_tables({name: curves.curve_table(name) for name in names})
-    return {table["file"]: Path(table["file"]) for table in tables}
-
-
-def estimate_entry(estimate: Estimate) -> dict[str, Any]:
-    """An estimate as result.json holds it."""
-    return {key: value for key, value in dataclasses.asdict(estimate).items() if value is not None}
-
-
-def verdict_level(trusted: bool, warnings: Sequence[str]) -> Literal["ok", "caution", "failed"]:
-    """The colour of a report's verdict."""
-    if not trusted:
-        return "failed"
-    return "caution" if warnings else "ok"

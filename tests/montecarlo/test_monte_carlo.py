@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 
 import numpy as np
 import pytest
@@ -138,7 +139,8 @@ def test_the_trace_command(tmp_path, capsys, monkeypatch):
     assert main([*command, "--measurement", "back"]) == 2
     assert main([*command, "--measurement", "front", "--measurement", "total"]) == 0
 
-    names = {"front.csv", "front.png", "total.csv", "total.png", "manifest.json"}
+    names = {"front.csv", "front.png", "total.csv", "total.png"}
+    names |= {"manifest.json", "result.json", "report.html"}
     assert {path.name for path in out.iterdir()} == names
     assert json.loads((out / "manifest.json").read_text())["photons"]["front"] >= 1e5
     table = np.genfromtxt(out / "front.csv", delimiter=",", names=True)
@@ -147,6 +149,11 @@ def test_the_trace_command(tmp_path, capsys, monkeypatch):
     np.testing.assert_allclose(table["model"], truth[:, 1], atol=1e-7 * truth[:, 1].max())
     largest = abs(table["monte_carlo"] - truth[:, 1]).max() / table["monte_carlo"].max()
     assert largest < 0.03
-    assert f"front: largest deviation {largest:.2%} of peak" in capsys.readouterr().out
+    assert re.search(f"front +{largest:.2%} of peak", capsys.readouterr().out)
+    assert json.loads((out / "result.json").read_text())["trusted"]
     model, traced, error = np.loadtxt(out / "total.csv", delimiter=",", skiprows=1)
     assert traced == pytest.approx(model, abs=4 * error)
+
+    # Photons that follow another rule than the model's must not get a clean verdict.
+    assert main([*command, "--measurement", "front", "--red-shift-only", "--overwrite"]) == 0
+    assert not json.loads((out / "result.json").read_text())["trusted"]

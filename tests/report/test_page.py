@@ -5,15 +5,12 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 
-import numpy as np
 import pytest
 
 from ifejax.errors import Problem
-from ifejax.report import painters
-from ifejax.report.page import Answer, Page, Picture, Table, Verdict, merged, write_page
-from ifejax.report.plot_data import Emission
+from ifejax.report.page import Answer, Page, Picture, Table, merged, write_page
+from ifejax.report.style import new_figure
 
 RECORD = {
     "command": "fit",
@@ -22,10 +19,6 @@ RECORD = {
     "inputs": {"a" * 90: "0" * 64},
 }
 NAME = "<script>document.title = 'run'</script>"
-GRID = np.linspace(400, 500, 20)
-SKETCHES = [
-    painters.Sketch("emission_figure", Emission(GRID, {name: GRID}, [])) for name in ("a", "b", "c")
-]
 # Appended to a report, it writes what the browser has made of it into the page.
 PROBE = """<script>addEventListener("load", () => {
   const box = selector => document.querySelector(selector).getBoundingClientRect();
@@ -34,6 +27,8 @@ PROBE = """<script>addEventListener("load", () => {
     answers: box("#answers").bottom,
     verdict: [box("#verdict").top, box("#verdict").bottom],
     warnings: [box("#warnings").top, document.querySelectorAll("#warnings li").length],
+    sizes: [".answer .value", "h1", "#verdict", "td"].map(
+      selector => parseFloat(getComputedStyle(document.querySelector(selector)).fontSize)),
     bar: box(".track span").width / box(".track").width,
     images: [...document.images].map(image => image.naturalWidth),
     overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
@@ -59,14 +54,14 @@ def test_a_browser_shows_the_answer_and_the_verdict_first(tmp_path):
     if browser is None:
         pytest.skip("chromium is not on the PATH")
     page = Page(
-        title=NAME,
-        verdict=Verdict("caution", "The model nearly fits the data. " * 4),
+        verdict="The model nearly fits the data. " * 4,
+        level="caution",
         answers=[Answer(f"{NAME}: quantum yield", "0.697 ± 0.021", "", "total uncertainty")] * 8,
         warnings=[Problem(f"{n}.csv", f"`{NAME}` is clipped.") for n in range(7)] + ["Another."],
-        tables=[Table("Error budget", [["Cause", "Share"], [NAME * 9, "64 %"]], bars=1)],
-        pictures={"Curves": [Picture(SKETCHES[0], f'"{NAME}')]},
+        tables=[Table("Error budget", [["Cause", "Share of variance"], [NAME * 9, "64 %"]])],
     )
-    write_page(page, tmp_path / "report.html", RECORD)
+    pictures = [Picture("Curves", f'"{NAME}', new_figure())]
+    write_page(page, pictures, tmp_path / "report.html", NAME, RECORD)
     with (tmp_path / "report.html").open("a", encoding="utf-8") as file:
         file.write(PROBE)
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
@@ -82,23 +77,7 @@ def test_a_browser_shows_the_answer_and_the_verdict_first(tmp_path):
     assert 0 < seen["answers"] <= seen["verdict"][0] < seen["verdict"][1] < 600
     assert seen["warnings"][0] >= seen["verdict"][1]
     assert seen["warnings"][1] == 2
+    assert seen["sizes"][0] > 1.2 * max(seen["sizes"][1:])
     assert seen["bar"] == pytest.approx(0.64, abs=0.01)
     assert seen["images"] == [704]
     assert seen["overflow"] == seen["requests"] == 0
-
-
-def test_painters_draw_what_the_command_would(monkeypatch):
-    expected = [painters.png(sketch) for sketch in SKETCHES]
-    monkeypatch.setattr(painters, "processor_count", lambda: 2)
-    monkeypatch.setattr(painters, "png", pytest.fail)
-    with painters.standing_by():
-        assert painters.paint(SKETCHES) == expected
-
-
-@pytest.mark.parametrize("program", ["false", "absent"])
-def test_the_command_draws_what_a_painter_does_not(monkeypatch, program):
-    monkeypatch.setattr(painters, "processor_count", lambda: 2)
-    monkeypatch.setattr(sys, "executable", program)
-    with painters.standing_by():
-        [image] = painters.paint(SKETCHES[:1])
-    assert image.startswith(b"\x89PNG")

@@ -1,11 +1,12 @@
 """The files that a project file names."""
 
+import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ifejax.io.curves import locate
+from ifejax.io.curves import curve_table, locate
 from ifejax.io.project.reader import read_text
 
 
@@ -18,9 +19,18 @@ def curve_tables(node: Any) -> Iterator[Any]:
             yield from curve_tables(child)
 
 
-def input_files(project_file: Path) -> dict[str, Path]:
-    """The project file and every file that it names."""
+def input_files(project_file: str | os.PathLike[str] | None) -> dict[str, Path]:
+    """The project file, if there is one, and every file that it names."""
+    if project_file is None:
+        return {}
+    project_file = Path(project_file)
     names = [table["file"] for table in curve_tables(tomllib.loads(read_text(project_file)))]
     return {project_file.name: project_file} | {
         name: locate(project_file.parent, name) for name in names
     }
+
+
+def named_files(names: Iterable[str]) -> dict[str, Path]:
+    """The files behind curves that are named as on a command line, their blanks too."""
+    tables = curve_tables({name: curve_table(name) for name in names})
+    return {table["file"]: Path(table["file"]) for table in tables}

@@ -1,17 +1,35 @@
 """What a correction gives."""
 
 import dataclasses
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ifejax.errors import Problem
+from ifejax.report.files import csv_writer, write_csv
+from ifejax.report.page import Answer, Picture, Table
+from ifejax.report.result import JobResult, Writers
 
 OK = "ok"
 DARK = "too little light"
+FILES = ("intrinsic.csv", "corrected.csv", "details.csv", "correction.png")
+
+# A correction has no error budget to weigh a finding against. These block it, because each is
+# raised only where it can change the spectrum by several per cent of its peak or more.
+_GRAVE = {
+    "not-converged": "the correction did not converge",
+    "one-axis": "an idealised cell cannot follow so much re-emission",
+    "spent-beam": "hardly any of the beam reaches the window",
+    "cut-absorbance": "the absorbance is cut off inside the emission band",
+    "steep-absorbance": "the absorbance is too steep for two instruments to agree on it",
+    "red-absorber": "the absorbance is not that of one dye",
+    "scatter": "scattered light is counted as emission",
+}
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Correction:
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Correction(JobResult):
     """A corrected spectrum. For an EEM, arrays have a row for each excitation.
 
     Attributes:
@@ -28,9 +46,15 @@ class Correction:
         status: "ok", "too little light", "scatter", "masked", "clipped" or "absorbance clipped".
         reemitted: the share of the detected light that was absorbed and emitted again.
         converged: whether the spectrum, sent through the model, gives the data back.
-        doubts: the reasons to doubt the result, each also raised as a warning.
+        trusted: whether also no finding can change it by several per cent of its peak.
+        doubts: the same as `warnings`.
     """
 
+    _command = "correct"
+
+    trusted: bool = dataclasses.field(init=False)
+    verdict: str = dataclasses.field(init=False)
+    warnings: tuple[Problem, ...] = dataclasses.field(init=False)
     wavelengths: np.ndarray
     excitation: np.ndarray
     measured: np.ndarray
@@ -40,5 +64,70 @@ class Correction:
     factor: np.ndarray
     status: np.ndarray
     reemitted: np.ndarray
-    converged: bool
     doubts: tuple[Problem, ...]
+
+    def __post_init__(self) -> None:
+        codes = {doubt.code for doubt in self.doubts}
+        if not self.converged:
+            codes.add("not-converged")
+        grave = [reason for code, reason in _GRAVE.items() if code in codes]
+        verdict = "The intrinsic spectrum, sent through the model of the cell, gives the data back."
+        if grave:
+            verdict = f"Do not use this spectrum as it stands: {grave[0]}."
+        elif self.doubts:
+            verdict += " Read the warnings before you use it."
+        object.__setattr__(self, "warnings", self.doubts)
+        object.__setattr__(self, "trusted", not grave)
+        object.__setattr__(self, "verdict", verdict)
+
+    def _span(self, status: str) -> str:
+        x = np.broadcast_to(self.wavelengths, self.status.shape)[self.status == status]
+        return f"{x.min():g} to {x.max():g}"
+
+    def _answers(self) -> list[Answer]:
+        remark = f"recovered at {(self.status == OK).sum()} of {self.status.size} points"
+        return [Answer("Intrinsic spectrum", self._span(OK), "nm", remark)]
+
+    def _tables(self) -> Iterator[Table]:
+        factors = f"{np.nanmin(self.factor):.3g} to {np.nanmax(self.factor):.3g}"
+        reemitted = f"{'up to ' * self.excitation.ndim}{100 * self.reemitted.max():.1f} %"
+        rows = [["Correction factors", "Re-emitted"], [factors, reemitted]]
+        caption = (
+            "Re-emitted is the share of the detected light that was absorbed and emitted again."
+        )
+        yield Table("Size of the correction", rows, caption)
+
+        rows = [["Reason", "Points", "Between (nm)"]]
+        for reason in sorted(set(map(str, self.status.flat)) - {OK}):
+            rows.append([reason, str((self.status == reason).sum()), self._span(reason)])
+        yield Table("Points left out", rows)
+
+    def _pictures(self) -> Iterator[Picture]:
+        from ifejax.workflows.correction.plots import correction_figure
+
+        description = "The measured, the textbook and the intrinsic spectrum"
+        yield Picture("Spectra", description, correction_figure(self), "correction.png")
+
+    def _files(self) -> Writers:
+        """corrected.csv is only for an EEM. Unknown values stay empty."""
+        x = self.wavelengths
+        beams = np.atleast_1d(self.excitation)
+        details = {
+            "wavelength_nm": np.tile(x, len(beams)),
+            "excitation_nm": np.repeat(beams, len(x)),
+        }
+        for key in ("measured", "corrected", "textbook", "factor", "status"):
+            details[key] = getattr(self, key).ravel()
+        files: Writers = {"details.csv": csv_writer(details)}
+        if not self.excitation.ndim:
+            known = np.isfinite(self.intrinsic)
+            spectrum = {"wavelength_nm": x[known], "intrinsic_per_nm": self.intrinsic[known]}
+            return files | {"intrinsic.csv": csv_writer(spectrum)}
+        header = ["emission_nm", *(f"{beam:.10g}" for beam in beams)]
+        return files | {
+            "intrinsic.csv": lambda path: write_csv(path, header, [x, *self.intrinsic]),
+            "corrected.csv": lambda path: write_csv(path, header, [x, *self.corrected]),
+        }
+
+    def _entries(self) -> dict[str, Any]:
+        return {"excitation": self.excitation, "reemitted": self.reemitted}

@@ -1,14 +1,14 @@
 """Make the demo's project, fit it, and write its report."""
 
+import dataclasses
 import os
 import tempfile
 from pathlib import Path
 
+from ifejax.inference.display.files import open_fit_folder, publish_fit
 from ifejax.inference.fitting import fit
 from ifejax.inference.results import Result
 from ifejax.io.project.reader import load
-from ifejax.report.result_page import result_page
-from ifejax.report.results import open_folder, write_result
 from ifejax.workflows.demo.example import TRUTH, write_example
 
 
@@ -30,10 +30,10 @@ def run_demo(
         project_file = Path(scratch) / "project.toml"
         write_example(project_file, seed)
         project = load(project_file)
-        folder = open_folder(project, out, "demo", project_file, overwrite)
+        folder = open_fit_folder(project, out, "demo", project_file, overwrite)
         folder.record["seed"] = seed
         result = fit(project, progress=progress)
-        page = result_page(result, "ifejax demo", TRUTH)
-        with folder.writing() as staging:
-            write_result(result, staging, folder, project_file, page)
+        note = "The data are synthetic. Copy the folder's project.toml to start one of your own."
+        result = dataclasses.replace(result, notes=(note, *result.notes), _truth=TRUTH)
+        publish_fit(result, folder, project_file, "a synthetic scintillator")
     return result

@@ -1,17 +1,60 @@
-"""Write a detector's tables and plots to a folder."""
+"""A detector's light and hit times as one result."""
 
+import dataclasses
 import os
-from pathlib import Path
+from collections.abc import Iterator
+from typing import Any
 
 import xarray
 
+from ifejax.errors import as_problem, recorded_warnings
 from ifejax.experiment.project import Project
 from ifejax.io.project.bundle import input_files
 from ifejax.progress import progress_bar
-from ifejax.report.files import write_csv
-from ifejax.report.folder import ResultFolder
+from ifejax.report.estimate import Estimate
+from ifejax.report.files import csv_writer
+from ifejax.report.page import Picture, Table
+from ifejax.report.result import JobResult, Writers, open_folder, publish
 from ifejax.workflows.detector import inputs, plots
 from ifejax.workflows.detector.method import hit_time_map, light_vs_radius
+
+_SHOWN_RADII = 10  # about so many rows of light.csv stand in the report
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class DetectorResult(JobResult):
+    """`light` as from `light_vs_radius`, and for a decay `hit_times` as from `hit_time_map`."""
+
+    _command = "detector"
+
+    light: xarray.Dataset
+    hit_times: xarray.Dataset | None
+
+    def _tables(self) -> Iterator[Table]:
+        radius, light, error = (self.light[key].values for key in ("radius", "light", "error"))
+        last = len(radius) - 1
+        rows = [["Radius (cm)", "Light", "± Numerical error", "Over the centre's"]]
+        for i in [*range(0, last, 1 + last // _SHOWN_RADII), last]:
+            ratio = f"{light[i] / light[0]:.3f}" if light[0] else ""
+            rows.append([f"{radius[i]:.4g}", f"{light[i]:.4g}", f"{error[i]:.2g}", ratio])
+        yield Table("Light against radius", rows, "In detected photons per excitation.")
+
+    def _pictures(self) -> Iterator[Picture]:
+        yield Picture("Light", "Light against radius", plots.light_figure(self.light), "light.png")
+        if self.hit_times is not None:
+            figure = plots.hit_time_figure(self.hit_times)
+            yield Picture("Hit times", "Hits against time and angle", figure, "hit_times.png")
+
+    def _files(self) -> Writers:
+        light, times = self.light, self.hit_times
+        columns = {"radius_cm": light.radius, "light": light.light, "error": light.error}
+        files: Writers = {"light.csv": csv_writer(columns)}
+        if times is not None:
+            files["hit_times.nc"] = lambda path: times.to_netcdf(path, engine="h5netcdf")
+        return files
+
+    def _entries(self) -> dict[str, Any]:
+        return {key: value for key, value in self.light.attrs.items() if key != "format"}
 
 
 def predict_detector(
@@ -25,8 +68,8 @@ def predict_detector(
     project_file: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool = False,
-) -> dict[str, xarray.Dataset]:
-    """Write light.csv and light.png, and for a decay hit_times.nc and hit_times.png.
+) -> DetectorResult:
+    """Solve a vessel, and write its light against radius and for a decay its hit times.
 
     Args:
         project: with a measurement in a `Vessel`.
@@ -40,9 +83,6 @@ def predict_detector(
         overwrite: replace an earlier result in that folder.
         progress: show progress on standard error.
 
-    Returns:
-        "light" as from `light_vs_radius`, and for a decay "hit_times" as from `hit_time_map`.
-
     Raises:
         InputError: if there is no vessel, or the folder holds something that must not be replaced.
     """
@@ -53,24 +93,40 @@ def predict_detector(
     if has_times:
         inputs.map_axes(project, name, radii, zones, None)  # before the light table is solved
         writes += ["hit_times.nc", "hit_times.png"]
-    files = {} if project_file is None else input_files(Path(project_file))
-    folder = ResultFolder(out, "detector", files, writes=writes, overwrite=overwrite)
+    folder = open_folder(out, "detector", writes, input_files(project_file), overwrite=overwrite)
 
-    with progress_bar("Solving the vessel", 1 + has_times, progress) as advance:
+    hit_times = None
+    with (
+        recorded_warnings() as warnings,
+        progress_bar("Solving the vessel", 1 + has_times, progress) as advance,
+    ):
         light = light_vs_radius(project, name, radii=radii, resolution=resolution)
-        tables = {"light": light}
         advance()
         if has_times:
-            tables["hit_times"] = hit_time_map(
-                project, name, radii=radii, zones=zones, resolution=resolution
-            )
+            hit_times = hit_time_map(project, name, radii=radii, zones=zones, resolution=resolution)
             advance()
 
-    with folder.writing() as staging:
-        columns = [light.radius, light.light, light.error]
-        write_csv(staging / "light.csv", ["radius_cm", "light", "error"], columns)
-        plots.light_figure(light).savefig(staging / "light.png")
-        if has_times:
-            tables["hit_times"].to_netcdf(staging / "hit_times.nc", engine="h5netcdf")
-            plots.hit_time_figure(tables["hit_times"]).savefig(staging / "hit_times.png")
-    return tables
+    centre = Estimate(
+        value=float(light.light[0]),
+        stderr=0.0,
+        budget={"numerical": float(light.error[0])},
+        unit="photons per excitation",
+    )
+    is_rough = any(warning.code == "inaccurate" for warning in warnings)
+    verdict = "The estimated numerical error is within the solver's tolerance at every radius."
+    if is_rough:
+        verdict = "Do not use the values at the radii that the warning names: they are inaccurate."
+    notes = ["The errors are numerical. They take the project's values to be exact."]
+    if not has_times:
+        notes.append("A map of hit times needs a measurement that is a decay.")
+    result = DetectorResult(
+        parameters={"light_from_the_centre": centre},
+        trusted=not is_rough,
+        verdict=verdict,
+        warnings=(*warnings, *map(as_problem, project.input_warnings)),
+        notes=tuple(notes),
+        light=light,
+        hit_times=hit_times,
+    )
+    publish(result, folder)
+    return result

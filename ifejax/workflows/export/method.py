@@ -1,6 +1,7 @@
 """The export, from a project to a folder."""
 
 import dataclasses
+import functools
 import os
 from pathlib import Path
 from typing import Any, Literal
@@ -11,8 +12,11 @@ from ifejax.io.interchange.gdml_writer import GEOMETRY_FILE, MACRO_FILE, geant4_
 from ifejax.io.interchange.ratpac_writer import TABLE_FILE, ratpac_files
 from ifejax.io.project.bundle import input_files
 from ifejax.io.project.reader import load_draft
+from ifejax.report.estimate import Estimate
 from ifejax.report.files import write_json
-from ifejax.report.folder import ResultFolder
+from ifejax.report.page import Answer, Table
+from ifejax.report.result import JobResult, Writers, open_folder, publish
+from ifejax.report.words import listed
 from ifejax.workflows.export.checks import RedShift, red_shift_note, red_shift_of
 from ifejax.workflows.export.inputs import scene_of
 
@@ -21,8 +25,8 @@ SUMMARY_FILE = "export.json"
 TARGETS = {"geant4": "Geant4", "ratpac": "RAT-PAC"}
 
 
-@dataclasses.dataclass(frozen=True)
-class Export:
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Export(JobResult):
     """A project's optics in another program's format.
 
     Attributes:
@@ -33,11 +37,26 @@ class Export:
         red_shift: how much the target's rule of re-emission changes the light.
     """
 
+    _command = "export"
+
     target: str
     measurement: str
     files: dict[str, str] = dataclasses.field(repr=False)
     notes: tuple[Problem, ...]
     red_shift: RedShift
+
+    def _answers(self) -> list[Answer]:
+        label = f"Change in the light, by {TARGETS[self.target]}'s rule of re-emission"
+        return [Answer(label, str(self.parameters["change_in_light"]))]
+
+    def _tables(self) -> list[Table]:
+        return []
+
+    def _files(self) -> Writers:
+        files: Writers = {SUMMARY_FILE: lambda path: write_json(path, _summary(self))}
+        for name, text in self.files.items():
+            files[name] = functools.partial(Path.write_bytes, data=text.encode())
+        return files
 
 
 def export(
@@ -86,10 +105,10 @@ def export(
         raise InputError(Problem("to", f'"{to}" is not a target.', suggest(str(to), TARGETS)))
     folder = None
     if out is not None:
-        inputs = {} if isinstance(project, Project) else input_files(Path(project))
+        inputs = {} if isinstance(project, Project) else input_files(project)
         names = [GEOMETRY_FILE, MACRO_FILE] if to == "geant4" else [TABLE_FILE]
         writes = [*names, SUMMARY_FILE]
-        folder = ResultFolder(out, "export", inputs, writes=writes, overwrite=overwrite, seed=seed)
+        folder = open_folder(out, "export", writes, inputs, overwrite=overwrite, seed=seed)
     if not isinstance(project, Project):
         project = load_draft(project)
 
@@ -101,13 +120,19 @@ def export(
         files, notes = ratpac_files(scene.material, scene.length)
     red_shift = red_shift_of(scene, photons, seed, progress)
     notes = [red_shift_note(TARGETS[to], scene, red_shift), *scene.notes, *notes]
-    exported = Export(to, scene.measurement, files, tuple(notes), red_shift)
-
+    change = Estimate(value=100 * red_shift.change, stderr=100 * red_shift.change_error, unit="%")
+    exported = Export(
+        parameters={"change_in_light": change},
+        trusted=True,
+        verdict=f"Read the notes before you use {listed(files)}: they say what will differ.",
+        notes=tuple(notes),
+        target=to,
+        measurement=scene.measurement,
+        files=files,
+        red_shift=red_shift,
+    )
     if folder is not None:
-        with folder.writing() as staging:
-            for name, text in files.items():
-                (staging / name).write_text(text, encoding="utf-8", newline="\n")
-            write_json(staging / SUMMARY_FILE, _summary(exported))
+        publish(exported, folder)
     return exported
 
 

@@ -1,13 +1,19 @@
 """What a lifetime fit hands back."""
 
 import dataclasses
-import os
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ifejax.errors import Problem
-from ifejax.inference.results import Estimate
-from ifejax.inference.summary import aligned
+from ifejax.report.estimate import Estimate
+from ifejax.report.files import csv_writer
+from ifejax.report.page import Answer, Picture, Table
+from ifejax.report.result import JobResult, Writers
+from ifejax.report.tables import budget_table, estimate_answer, values_table
+from ifejax.report.words import plain
+
+DECAYS = "decays.csv"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -57,7 +63,7 @@ class FittedDecay:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class LifetimeResult:
+class LifetimeResult(JobResult):
     """Lifetimes with their errors, and every reason to doubt them. `print` shows a table.
 
     Attributes:
@@ -72,63 +78,90 @@ class LifetimeResult:
         converged: whether the chosen fit reached its optimum.
         trusted: whether it also determines each lifetime, and no finding moves one by more than
             its total uncertainty.
-        verdict: one sentence on whether the values can be quoted, and if not, why.
-        warnings: reasons to doubt the values or their errors.
-        notes: what was assumed.
     """
 
+    _command = "lifetime"
+
     terms: int
-    parameters: dict[str, Estimate]
     candidates: tuple[Candidate, ...]
     decays: dict[str, FittedDecay]
-    converged: bool
-    trusted: bool
-    verdict: str
-    warnings: tuple[Problem, ...]
-    notes: tuple[str, ...]
 
-    def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write result.json, decays.csv and report.html, as the command does.
+    def _lifetimes(self) -> dict[str, Estimate]:
+        """Each term's lifetime, and for several terms of one decay their two means."""
+        keys = ["lifetime"]
+        if self.terms > 1:
+            keys = [f"lifetime_{term}" for term in range(1, self.terms + 1)]
+            keys += ["amplitude_weighted_lifetime", "intensity_weighted_lifetime"]
+        return {key: self.parameters[key] for key in keys if key in self.parameters}
 
-        Args:
-            out: the folder.
-            overwrite: whether to replace an earlier result in it.
+    def _answers(self) -> list[Answer]:
+        return [estimate_answer(key, estimate) for key, estimate in self._lifetimes().items()]
 
-        Raises:
-            InputError: if the folder holds something that must not be replaced.
-        """
-        from ifejax.workflows.lifetimes.report import save_lifetimes  # which loads matplotlib
+    def _tables(self) -> Iterator[Table]:
+        caption = (
+            "Errors are one standard deviation. The total adds the IRF's counting noise, any misfit"
+            " and pile-up at a stated count rate to the statistical error. It leaves out the"
+            " calibration of the time axis."
+        )
+        in_words = {plain(key, self.decays): value for key, value in self.parameters.items()}
+        yield values_table(in_words, caption)
+        yield budget_table(self._lifetimes())
 
-        save_lifetimes(self, out, overwrite)
+        rows = [["Terms", "Lifetimes (ns)", "χ²/dof", "ΔBIC", ""]]
+        for fit in self.candidates:
+            lifetimes = ", ".join(f"{lifetime:.4g}" for lifetime in fit.lifetimes)
+            goodness = [f"{fit.reduced_chi2:.3f}", f"{fit.bic:+.1f}"]
+            remark = "chosen" if fit.terms == self.terms else fit.objection
+            rows.append([str(fit.terms), lifetimes, *goodness, remark])
+        caption = (
+            "ΔBIC is the Bayesian information criterion less that of the chosen fit. Lower is"
+            " better, and a difference of 10 is strong evidence."
+        )
+        yield Table("Number of terms", rows, caption)
 
-    def tables(self) -> dict[str, list[list[str]]]:
-        """The result as tables of text, by title. The first row of each is its header."""
-        values = [["Parameter", "Value", "± Total", "± Statistical", "Unit", ""]]
-        for name, estimate in self.parameters.items():
-            status = "" if estimate.status == "ok" else estimate.status
-            texts = estimate.texts(total=True)
-            values.append([name, *texts, estimate.texts()[1], estimate.unit, status])
-        compared = [["Terms", "Lifetimes (ns)", "χ²/dof", "ΔBIC", ""]]
-        for candidate in self.candidates:
-            compared.append(
-                [
-                    str(candidate.terms),
-                    ", ".join(f"{lifetime:.4g}" for lifetime in candidate.lifetimes),
-                    f"{candidate.reduced_chi2:.3f}",
-                    f"{candidate.bic:+.1f}",
-                    "chosen" if candidate.terms == self.terms else candidate.objection,
-                ]
-            )
-        decays = [["Decay", "Fitted range (ns)", "χ²/dof"]]
+        rows = [["Decay", "Fitted range (ns)", "χ²/dof"]]
         if len(self.decays) > 1:
-            decays[0].append("Intensity-weighted lifetime, fitted alone (ns)")
+            rows[0].append("Intensity-weighted lifetime, fitted alone (ns)")
         for name, decay in self.decays.items():
             span = f"{decay.times[0]:.4g} to {decay.times[-1]:.4g}"
-            decays.append([name, span, f"{decay.reduced_chi2:.3f}"])
+            rows.append([name, span, f"{decay.reduced_chi2:.3f}"])
             if decay.alone is not None:
-                decays[-1].append(" ± ".join(decay.alone.texts(total=True)))
-        return {"Values": values, "Number of terms": compared, "Decays": decays}
+                rows[-1].append(" ± ".join(decay.alone.texts(total=True)))
+        yield Table("Decays", rows)
 
-    def __str__(self) -> str:
-        tables = map(aligned, self.tables().values())
-        return "\n\n".join([self.verdict, *tables, *(f"Note: {note}" for note in self.notes)])
+    def _pictures(self) -> Iterator[Picture]:
+        from ifejax.workflows.lifetimes.plots import decay_figure
+
+        for name, decay in self.decays.items():
+            description = f"The decay {name}, its fit and residuals"
+            yield Picture("Fits and residuals", description, decay_figure(name, decay))
+
+    def _files(self) -> Writers:
+        decays = self.decays.values()
+        columns = {
+            "time_ns": [decay.times for decay in decays],
+            "data": [decay.data for decay in decays],
+            "model": [decay.model for decay in decays],
+            "residual_in_sigma": [decay.residuals for decay in decays],
+            "irf_per_ns": [decay.irf for decay in decays],
+            "decay": [np.full(len(decay.times), n) for n, decay in enumerate(decays, 1)],
+        }
+        return {DECAYS: csv_writer({key: np.concatenate(parts) for key, parts in columns.items()})}
+
+    def _entries(self) -> dict[str, Any]:
+        decays = {
+            name: {
+                "number": number,
+                "fit_range": decay.times[[0, -1]],
+                "period": decay.period,
+                "reduced_chi2": decay.reduced_chi2,
+                "alone": decay.alone,
+            }
+            for number, (name, decay) in enumerate(self.decays.items(), 1)
+        }
+        return {"terms": self.terms, "candidates": self.candidates, "decays": decays}
+
+    def _method(self) -> str:
+        has_irf = any(name.endswith("irf_shift") for name in self.parameters)
+        fit = "reconvolution with the measured IRF" if has_irf else "a tail fit with no IRF"
+        return f"{fit}, with Poisson maximum likelihood"

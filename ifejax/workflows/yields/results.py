@@ -1,16 +1,25 @@
 """What a yield measurement hands back."""
 
 import dataclasses
-import os
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
-from ifejax.errors import Problem
-from ifejax.inference.results import Estimate
-from ifejax.inference.summary import aligned
+from ifejax.report.estimate import Estimate
+from ifejax.report.files import csv_writer
+from ifejax.report.page import Picture, Table
+from ifejax.report.result import JobResult, Writers
+from ifejax.report.tables import budget_table
 from ifejax.workflows.yields import textbook
 
-_SHOWN_SHARE = 0.005  # of the variance: the budget's table sums up smaller parts
+SPECTRA = "spectra.csv"
+FORMULAS = {
+    "plain": "Textbook",
+    "absorptance": "Textbook, with absorptance",
+    "inner_filter": "Textbook, with inner-filter factor",
+    "sphere": "Textbook sphere ratio",
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,7 +58,7 @@ class SolutionResult:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class YieldResult:
+class YieldResult(JobResult):
     """A quantum yield with its error budget, and every reason to doubt it. `print` shows tables.
 
     Attributes:
@@ -64,84 +73,79 @@ class YieldResult:
         uncertainties: the standard deviations that were assumed, by cause.
         converged: whether each spectrum, sent through the model, gives its data back.
         trusted: whether also the data agree with each other and the yield is physical.
-        verdict: one sentence on whether the yield can be quoted, and if not, why.
-        warnings: reasons to doubt the value or its uncertainty.
-        notes: what was assumed.
-        advice: what to measure better, to make the largest uncertainties smaller.
     """
 
-    parameters: dict[str, Estimate]
+    _command = "yield"
+
     method: str
     textbook: dict[str, float]
     wavelengths: np.ndarray
     intrinsic: np.ndarray
     solutions: dict[str, SolutionResult]
     uncertainties: dict[str, float]
-    converged: bool
-    trusted: bool
-    verdict: str
-    warnings: tuple[Problem, ...]
-    notes: tuple[str, ...]
-    advice: tuple[str, ...]
 
     @property
     def quantum_yield(self) -> Estimate:
         """Short for `parameters["quantum_yield"]`."""
         return self.parameters["quantum_yield"]
 
-    def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write result.json, spectra.csv and report.html, as the command does.
+    def _tables(self) -> Iterator[Table]:
+        yield budget_table(self.parameters, sigmas=self.uncertainties)
 
-        Args:
-            out: the folder.
-            overwrite: whether to replace an earlier result in it.
-
-        Raises:
-            InputError: if the folder holds something that must not be replaced.
-        """
-        from ifejax.workflows.yields.report import save_yield  # which loads matplotlib
-
-        save_yield(self, out, overwrite)
-
-    def tables(self) -> dict[str, list[list[str]]]:
-        """The result as tables of text, by title. The first row of each is its header."""
-        estimate = self.quantum_yield
-        status = "" if estimate.status == "ok" else f" ({estimate.status})"
-        values = [
-            ["Method", "Quantum yield"],
-            ["ifejax", " ± ".join(estimate.texts(total=True)) + status],
-        ]
+        rows = [["Method", "Quantum yield"], ["ifejax", str(self.quantum_yield)]]
         for formula, value in self.textbook.items():
-            values.append([f"textbook: {textbook.LABELS[formula]}", f"{value:.3g}"])
-        return {"Yield": values, "Error budget": self._budget(), "Solutions": self._solutions()}
+            rows.append([f"textbook: {textbook.LABELS[formula]}", f"{value:.3g}"])
+        yield Table(
+            "Yield", rows, "The usual formulas, on the same files, are for comparison only."
+        )
 
-    def _budget(self) -> list[list[str]]:
-        estimate = self.quantum_yield
-        rows = [["Cause", "Assumed σ", "± Part", "Share of variance"]]
-        rest = 0.0
-        for cause, part in estimate.budget.items():
-            share = (part / estimate.uncertainty) ** 2
-            if share < _SHOWN_SHARE:
-                rest += share
-                continue
-            sigma = f"{self.uncertainties[cause]:.3g}" if cause in self.uncertainties else ""
-            rows.append([cause, sigma, f"{part:.2g}", f"{100 * share:.0f} %"])
-        if rest:
-            part = estimate.uncertainty * rest**0.5
-            rows.append(["all others", "", f"{part:.2g}", f"{100 * rest:.0f} %"])
-        return rows
-
-    def _solutions(self) -> list[list[str]]:
         rows = [["Solution", "Absorbance", "Yield", "Weight", "Re-emitted", "Inferred"]]
         for name, own in self.solutions.items():
-            value = "standard"
-            if own.quantum_yield is not None:
-                value = " ± ".join(own.quantum_yield.texts(total=True))
+            value_text = str(own.quantum_yield or "standard")
             weight = "" if own.weight is None else f"{100 * own.weight:.0f} %"
             shares = [f"{100 * share:.1f} %" for share in (own.reemitted, own.unseen)]
-            rows.append([name, f"{own.absorbance:.3g}", value, weight, *shares])
-        return rows
+            rows.append([name, f"{own.absorbance:.3g}", value_text, weight, *shares])
+        caption = (
+            "The absorbance is that across the cell at the excitation. Re-emitted is the share of"
+            " the detected light that was absorbed and emitted again. Inferred is the share of the"
+            " intrinsic spectrum that lies outside what the scan shows."
+        )
+        yield Table("Solutions", rows, caption)
 
-    def __str__(self) -> str:
-        blocks = [self.verdict, *map(aligned, self.tables().values()), "\n".join(self.advice)]
-        return "\n\n".join([*blocks, *(f"Note: {note}" for note in self.notes)])
+    def _pictures(self) -> Iterable[Picture]:
+        from ifejax.workflows.yields.plots import pictures
+
+        return pictures(self)
+
+    def _files(self) -> Writers:
+        columns = {"wavelength_nm": self.wavelengths, "intrinsic": self.intrinsic}
+        for name, own in self.solutions.items():
+            columns[f"measured {name}"] = own.measured
+            columns[f"intrinsic {name}"] = own.intrinsic
+            columns[f"inferred {name}"] = own.inferred.astype(int)
+            columns[f"absorption_per_cm {name}"] = own.absorption
+        return {SPECTRA: csv_writer(columns)}
+
+    def _entries(self) -> dict[str, Any]:
+        return {
+            "method": self.method,
+            "textbook": self.textbook,
+            "uncertainties": self.uncertainties,
+            "solutions": {name: _entry(own) for name, own in self.solutions.items()},
+            "settings": {},  # which the command fills in
+        }
+
+    def _method(self) -> str:
+        return (
+            "comparison with a standard" if self.method == "relative" else "an integrating sphere"
+        )
+
+
+def _entry(own: SolutionResult) -> dict[str, Any]:
+    keys = ["absorbance", "reemitted", "unseen"]
+    if own.absorbed is not None:
+        keys.append("absorbed")
+    if own.quantum_yield is not None:
+        keys += ["quantum_yield", "textbook", "weight"]
+    role = "standard" if own.is_standard else "sample"
+    return {"role": role} | {key: getattr(own, key) for key in keys}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ifejax.errors import Problem
 from ifejax.inference.results import Estimate
+from ifejax.report.words import listed, plain
 from ifejax.workflows.yields import checks, textbook
 from ifejax.workflows.yields.inversion import Inversion
 from ifejax.workflows.yields.results import SolutionResult
@@ -105,5 +106,5 @@ def advice(estimate: Estimate, causes: Sequence[Variation]) -> Iterator[str]:
     for advice, shares in sorted(variances.items(), key=lambda item: -sum(item[1].values())):
         total = sum(shares.values())
         if total >= _ADVISED_SHARE:
-            names = ", ".join(cause for cause, share in shares.items() if share > 0.1 * total)
+            names = listed(plain(cause) for cause, share in shares.items() if share > 0.1 * total)
             yield f"{100 * total:.0f} % of the variance is from {names}. {advice}"

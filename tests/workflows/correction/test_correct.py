@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import warnings
 
 import jax
@@ -289,7 +290,7 @@ def command(tmp_path, monkeypatch):
 
 def test_the_command_writes_a_spectrum_that_can_be_read_back(command, tmp_path, capsys):
     assert main(command) == 0
-    assert "clipped: " in capsys.readouterr().out
+    assert re.search(r"(?m)^clipped +\d+ +\d+ to \d+$", capsys.readouterr().out)
     trace = ifejax.read("out/intrinsic.csv").select()
     assert abs(trace.y - np.interp(trace.x, X, TRUE)).max() < 0.005 * TRUE.max()
     rows = list(csv.DictReader((tmp_path / "out/details.csv").read_text().splitlines()))

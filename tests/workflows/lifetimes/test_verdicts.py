@@ -6,7 +6,7 @@ from scipy.stats import exponnorm, norm
 from synthetic import quietly
 
 import ifejax as ife
-from ifejax.workflows.lifetimes.report import binned_residuals, decay_figure
+from ifejax.workflows.lifetimes.plots import binned_residuals, decay_figure
 
 STEP = 0.025
 PERIOD = 25.0

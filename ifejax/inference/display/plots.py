@@ -12,9 +12,10 @@ from ifejax.errors import InputError, Problem
 from ifejax.experiment.observables.base import WAVELENGTHS
 from ifejax.experiment.paths import named
 from ifejax.experiment.project import Project
+from ifejax.inference.display.signals import emission_spectra, fitted_signal
 from ifejax.inference.results import Result
 from ifejax.report import drawing
-from ifejax.report.signals import emission_spectra, fitted_signal, predicted_signal
+from ifejax.report.signals import predicted_signal
 from ifejax.report.style import BLUE, GREY, SKY, axes_or_new, legend, literal
 
 _LEVELS = {"68 %": 1.0, "95 %": 3.84}  # quantiles of χ² with one degree of freedom

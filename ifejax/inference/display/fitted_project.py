@@ -9,7 +9,7 @@ import itertools
 import shutil
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import tomlkit
@@ -19,21 +19,24 @@ from ifejax.errors import InputError, Problem, collected_warnings
 from ifejax.experiment import paths
 from ifejax.experiment.project import Project
 from ifejax.experiment.settings import PRIORS, Free
-from ifejax.inference.results import Result, moved_slots, stretches
-from ifejax.inference.summary import listed
 from ifejax.io.curves import locate
 from ifejax.io.project.bundle import curve_tables
 from ifejax.io.project.reader import load, read_text
-from ifejax.parts import Delay, Slot, descend, on_host, parts
+from ifejax.parts import Delay, Slot, descend, not_none, on_host, parts
 from ifejax.report.files import encodable, file_stem, write_csv
 from ifejax.report.folder import PROJECT, ResultFolder
 from ifejax.report.manifest import INPUTS, InputFile, sha256
+from ifejax.report.signals import stretches
+from ifejax.report.words import listed
+
+if TYPE_CHECKING:
+    from ifejax.inference.results import Result
 
 _ROUNDING = 1e-9  # of a curve's peak: what writing and reading again may change
 
 
 def write_fitted_project(
-    result: Result, project_file: Path, staging: Path, folder: ResultFolder
+    result: "Result", project_file: Path, staging: Path, folder: ResultFolder
 ) -> list[Problem]:
     """Write project.toml, and every file that it needs into inputs/.
 
@@ -53,7 +56,7 @@ def write_fitted_project(
         table["file"] = copies.add(locate(project_file.parent, table["file"]))
 
     fitted = on_host(result.project)
-    moved = moved_slots(result).keys()
+    moved = not_none(result._optimum).problem.slots.keys()  # with those in `also`
     _set_values(document, fitted, moved, copies)
     try:
         saved = _reloaded(document, staging)

@@ -1,40 +1,13 @@
-"""A model's signal beside a Monte Carlo's, as a table and as a figure."""
-
-from pathlib import Path
+"""A model's signal beside a Monte Carlo's, as a figure."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.project import Project
 from ifejax.montecarlo import Estimate
 from ifejax.parts import not_none
-from ifejax.report.files import write_csv
 from ifejax.report.signals import signal_label
 from ifejax.report.style import BLUE, GREY, SKY, VERMILION, legend, literal, new_figure
-
-
-def write_comparison(
-    path: Path, measurement: Measurement, model: np.ndarray, estimate: Estimate
-) -> None:
-    """Writes a CSV file: the axis, then the model, the Monte Carlo and its error for each beam.
-
-    Args:
-        path: of the file.
-        measurement: what was traced.
-        model: its prediction, of the estimate's shape.
-        estimate: its Monte Carlo.
-    """
-    suffixes = [""]
-    if measurement.beams:
-        suffixes = [f"_{beam:.10g}" for beam in np.asarray(not_none(measurement.source).wavelength)]
-    header = [label + suffix for suffix in suffixes for label in ("model", "monte_carlo", "error")]
-    values = np.stack([model, estimate.signal, estimate.error], axis=-2)
-    columns = list(values.reshape(len(header), -1))
-    if measurement.kind.axis is not None:
-        header.insert(0, measurement.kind.axis.column)
-        columns.insert(0, estimate.axis)
-    write_csv(path, header, columns)
 
 
 def comparison_figure(project: Project, name: str, model: np.ndarray, estimate: Estimate) -> Figure:

@@ -1,0 +1,1 @@
+"""How the result of a fit, a forecast or a sampler is shown and saved."""

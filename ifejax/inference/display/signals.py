@@ -1,0 +1,54 @@
+"""A result's measurements with their residuals, arranged for plots and CSV files."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ifejax.experiment.paths import named
+from ifejax.parts import not_none, on_host
+from ifejax.report.signals import Emission, Signal, predicted_signal
+
+if TYPE_CHECKING:
+    from ifejax.inference.results import Result
+
+_LEAST_COUNTS = 1e-6  # keeps a Poisson deviance finite where the model has no light
+
+
+def fitted_signal(result: "Result", name: str) -> Signal:
+    """A measurement of a result, with its residuals and a sampler's predictive band."""
+    signal = predicted_signal(result.project, name, named(result.signals, name, "measurement"))
+    if signal.data is not None and name in result.goodness:
+        signal = dataclasses.replace(signal, residuals=_weighted_residuals(result, signal))
+    if name in result.replicas:
+        band = np.percentile(result.replicas[name], [2.5, 97.5], axis=0)
+        signal = dataclasses.replace(signal, band=band.reshape(2, *signal.model.shape))
+    return signal
+
+
+def emission_spectra(result: "Result") -> Emission:
+    """The intrinsic and the observed spectra of a result."""
+    medium = on_host(result.project.medium)
+    intrinsic = {name: np.asarray(medium.components[name].emission) for name in medium.emitters}
+    observed = [
+        predicted_signal(result.project, name, result.signals[name])
+        for name, measurement in result.project.measurements.items()
+        if measurement.kind.is_emission_spectrum
+    ]
+    return Emission(np.asarray(medium.wavelengths), intrinsic, observed)
+
+
+def _weighted_residuals(result: "Result", signal: Signal) -> np.ndarray:
+    """Data minus model in standard deviations. For counts they are deviance residuals."""
+    data = not_none(signal.data)
+    if signal.is_counts:
+        # Unlike (data − model) / √model, these are nearly normal down to a few counts.
+        counts = np.maximum(data, 0)
+        mean = np.maximum(signal.model, _LEAST_COUNTS)
+        deviance = 2 * (mean - counts + counts * np.log(np.where(counts > 0, counts, 1) / mean))
+        return np.sign(counts - mean) * np.sqrt(np.maximum(deviance, 0))
+    measurement = result.project.measurements[signal.name]
+    if measurement.sigma is None:
+        return (data - signal.model) / (result.goodness[signal.name].sigma or np.inf)
+    sigma = np.broadcast_to(measurement.sigma, not_none(measurement.data).shape)
+    return (data - signal.model) / sigma.reshape(data.shape)

@@ -1,0 +1,1 @@
+"""Checking a project's predictions against Monte Carlo photon tracing."""
