@@ -1,5 +1,6 @@
 """The `ifejax` command: its subcommands, its exit status, and how it shows problems."""
 
+import dataclasses
 import gc
 import os
 import sys
@@ -9,7 +10,7 @@ import cyclopts
 
 import ifejax
 from ifejax.cli.wording import Flags, showing_problems
-from ifejax.errors import InputError, Problem, suggest
+from ifejax.errors import InputError, as_problem, suggest
 
 COMMANDS = {
     "demo": "Make a synthetic example project, fit it and write its report.",
@@ -96,7 +97,9 @@ def _dispatch(name: str | None, tokens: list[str], flags: Flags, see_help: str) 
     result = command(*bound.args, **bound.kwargs)
     if result is None or isinstance(result, int):  # a command that is no job, such as `read`
         return result or 0
-    print(Problem("", str(result)).worded(flags.spellings()))
+    spellings = flags.spellings()
+    notes = tuple(as_problem(note).worded(spellings) for note in result.notes)
+    print(as_problem(str(dataclasses.replace(result, notes=notes))).worded(spellings))
     bound.apply_defaults()
     if out := bound.arguments["out"]:
         print(f"\nReport: {out / 'report.html'}")

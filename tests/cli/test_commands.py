@@ -12,7 +12,7 @@ from synthetic import GRID, of_peak, quietly
 import ifejax as ife
 from ifejax.cli import main
 from ifejax.experiment.project import predict_once
-from ifejax.report import results
+from ifejax.report import result
 from ifejax.workflows.demo.example import TRUTH, mean_counts
 
 
@@ -134,7 +134,7 @@ def test_a_failure_while_writing_loses_nothing(lab, tmp_path, monkeypatch):
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(results, "write_page", full_disk)
+    monkeypatch.setattr(result, "write_page", full_disk)
     assert run("fit", source, "--out", out, "--overwrite") == 2
     assert {path: path.read_bytes() for path in out.iterdir()} == before
     assert sorted(path.name for path in tmp_path.iterdir()) == ["lab", "out"]

@@ -86,11 +86,13 @@ def test_the_command_writes_the_files_and_says_what_differs(tmp_path, capsys, ta
     out = tmp_path / "out"
     command = ["export", str(CASES / "vessel" / "project.toml"), "--to", target, "--out", str(out)]
     assert main([*command, "--photons", "5000", "--measurement", "flask"]) == 0
-    assert {path.name for path in out.iterdir()} == {*files, "export.json", "manifest.json"}
+    common = {"result.json", "report.html", "manifest.json"}
+    assert {path.name for path in out.iterdir()} == {*files, "export.json", *common}
     summary = json.loads((out / "export.json").read_text(encoding="utf-8"))
     assert (summary["format"], summary["measurement"]) == (1, "flask")
     printed = " ".join(capsys.readouterr().out.split())
     assert f"changes the light by {100 * summary['red_shift']['change']:+.1f} ±" in printed
+    assert "Note: --light-yield: " in printed
     assert "--light-yield: ifejax does not know" in printed
     assert "has no non-radiative transfer (solvent → fluor)" in printed
     assert main(command) == 2
