@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -19,7 +20,6 @@ from ifejax.experiment import paths
 from ifejax.experiment.project import Project
 from ifejax.inference.likelihood import log_likelihood, measured
 from ifejax.parts import descend
-from ifejax.report.painters import processor_count
 from ifejax.workflows.scanning.layout import stored_name
 
 # The size of a batch's largest temporary array:
@@ -41,6 +41,13 @@ class Outcome(NamedTuple):
     results: dict[str, Any]
     excess: Any
     physical: Any
+
+
+def processor_count() -> int:
+    """How many processors this process may use, which under a batch system is not all."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def is_physical(
