@@ -100,6 +100,7 @@ def correct(
         if key != "wall_loss"  # which draws a warning of its own where it matters
     ]
     result = dataclasses.replace(result, doubts=tuple(doubts), notes=tuple(notes))
+    result = dataclasses.replace(result, _title=Path(settings["emission"]["file"]).name)
     publish(result, folder, settings=settings | {"geometry": cell.table()})
     return result
 

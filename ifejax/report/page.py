@@ -53,7 +53,8 @@ class Picture:
     """A figure of a result.
 
     Attributes:
-        section: the heading under which the report shows it.
+        section: the heading under which the report shows it. With "" it is itself the answer, and
+            stands before the notes and the tables.
         description: the text that stands for it.
         figure: matplotlib's.
         file: the name of a PNG file, if the result folder is to hold it as one too.

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ifejax.report.style import BLUE, GREY, ORANGE, VERMILION, axes_or_new, new_figure
+from ifejax.report.style import BLUE, GREY, ORANGE, VERMILION, axes_or_new, literal, new_figure
 from ifejax.workflows.correction.inversion import MAX_NOISE, noise_level
 from ifejax.workflows.correction.result import DARK, OK, Correction
 
@@ -60,7 +60,7 @@ def plot_correction(
     return ax
 
 
-def correction_figure(result: Correction) -> Figure:
+def correction_figure(result: Correction, title: str) -> Figure:
     """The figure of a result folder: `plot_correction`, and for an EEM three maps as well."""
     if result.excitation.ndim:
         figure = new_figure(11, 8)
@@ -72,6 +72,7 @@ def correction_figure(result: Correction) -> Figure:
         figure = new_figure(7.5, 5)
         last = figure.subplots()
     plot_correction(result, last)
+    figure.suptitle(literal(title))
     return figure
 
 

@@ -65,6 +65,7 @@ class Correction(JobResult):
     status: np.ndarray
     reemitted: np.ndarray
     doubts: tuple[Problem, ...]
+    _title: str = ""  # of the figure
 
     def __post_init__(self) -> None:
         codes = {doubt.code for doubt in self.doubts}
@@ -82,7 +83,7 @@ class Correction(JobResult):
 
     def _span(self, status: str) -> str:
         x = np.broadcast_to(self.wavelengths, self.status.shape)[self.status == status]
-        return f"{x.min():g} to {x.max():g}"
+        return f"{x.min():.4g} to {x.max():.4g}"
 
     def _answers(self) -> list[Answer]:
         remark = f"recovered at {(self.status == OK).sum()} of {self.status.size} points"
@@ -106,7 +107,7 @@ class Correction(JobResult):
         from ifejax.workflows.correction.plots import correction_figure
 
         description = "The measured, the textbook and the intrinsic spectrum"
-        yield Picture("Spectra", description, correction_figure(self), "correction.png")
+        yield Picture("", description, correction_figure(self, self._title), "correction.png")
 
     def _files(self) -> Writers:
         """corrected.csv is only for an EEM. Unknown values stay empty."""

@@ -13,7 +13,7 @@ from ifejax.io.project.bundle import input_files
 from ifejax.progress import progress_bar
 from ifejax.report.estimate import Estimate
 from ifejax.report.files import csv_writer
-from ifejax.report.page import Picture, Table
+from ifejax.report.page import Answer, Picture, Table
 from ifejax.report.result import JobResult, Writers, open_folder, publish
 from ifejax.workflows.detector import inputs, plots
 from ifejax.workflows.detector.method import hit_time_map, light_vs_radius
@@ -29,6 +29,11 @@ class DetectorResult(JobResult):
 
     light: xarray.Dataset
     hit_times: xarray.Dataset | None
+
+    def _answers(self) -> list[Answer]:
+        centre = self.parameters["light_from_the_centre"]
+        remark = f"estimated numerical error {centre.uncertainty:.2g}"
+        return [Answer("Light from the centre", f"{centre.value:.4g}", centre.unit, remark)]
 
     def _tables(self) -> Iterator[Table]:
         radius, light, error = (self.light[key].values for key in ("radius", "light", "error"))

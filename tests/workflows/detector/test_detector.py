@@ -1,5 +1,6 @@
 """Light against radius and the map of hit times, from the command to the files."""
 
+import json
 import tomllib
 from pathlib import Path
 
@@ -35,6 +36,17 @@ def folder(tmp_path_factory):
     with collected_warnings():
         predict_detector(draft(), out, radii=4, zones=6, resolution=1)
     return out
+
+
+def test_the_report_and_the_json_have_the_light_of_the_table(folder):
+    _, light, error = np.loadtxt(folder / "light.csv", delimiter=",", skiprows=1)[0]
+    found = json.loads((folder / "result.json").read_text())
+    centre = found["parameters"]["light_from_the_centre"]
+    assert (centre["value"], centre["uncertainty"]) == (light, error)
+    assert found["trusted"] == (not any("may be off" in text for text in found["warnings"]))
+    page = (folder / "report.html").read_text()
+    assert f'class="value">{light:.4g} ' in page
+    assert page.count("<img") == 2
 
 
 def test_the_map_sums_to_the_light_at_each_radius(folder):
