@@ -1,7 +1,7 @@
 """The forward model and its gradient, beside the paper's recipe in NumPy."""
 
-import itertools
 import os
+import tempfile
 from pathlib import Path
 
 import jax
@@ -14,6 +14,40 @@ import ifejax as ife
 
 CHAIN = ("LAB", "PPO", "bisMSB")
 TIMES = np.linspace(0.1, 60, 600)
+DRAWS = 200
+PROJECT = """
+format = 1
+medium = { wavelengths = { start = 200, stop = 600, step = 1 }, refractive_index = 1.5 }
+components.LAB.absorption = { file = "curves.csv", column = "mu_LAB", quantity = "coefficient" }
+
+[components.PPO]
+absorption = { file = "curves.csv", column = "mu_PPO", quantity = "coefficient" }
+emission = { file = "curves.csv", column = "em_PPO" }
+yield_profile = { file = "curves.csv", column = "yield_PPO" }
+quantum_yield = 0.93
+lifetime = 5.0
+
+[components.bisMSB]
+absorption = { file = "curves.csv", column = "mu_bisMSB", quantity = "coefficient" }
+emission = { file = "curves.csv", column = "em_bisMSB" }
+yield_profile = { file = "curves.csv", column = "yield_bisMSB" }
+quantum_yield = 0.932
+lifetime = 2.0
+
+[transfers.LAB.PPO]
+probability = 0.001
+delay = [{ fraction = 0.9271, lifetime = 1.0 }, { fraction = 0.0729, lifetime = 30.03 }]
+
+[transfers.PPO.bisMSB]
+probability = 0.00001
+delay = [{ fraction = 0.9021, lifetime = 10.0 }, { fraction = 0.0979, lifetime = 200.83 }]
+
+[measurements.m]
+observable = "decay"
+geometry = { kind = "unbounded" }
+source = { wavelength = 266 }
+detector = { efficiency = { file = "curves.csv", column = "qe" } }
+"""
 
 
 def scintillator():
@@ -111,12 +145,34 @@ def ladder(count):
     )
 
 
-def as_under_scipy(project):
-    """`replace` and `predict` with no `jit`, at new values each time, away from the project's."""
-    paths = ("components.PPO.lifetime", "components.bisMSB.quantum_yield")
-    draws = np.random.default_rng(0).normal([4.0, 0.7], [0.1, 0.01], (1000, 2))
-    values = itertools.cycle([dict(zip(paths, draw, strict=True)) for draw in draws])
-    return lambda: project.replace(next(values)).predict()
+def loaded(medium, efficiency):
+    """The paper's workload, read from a project file."""
+    columns = {"wavelength_nm": medium.wavelengths, "qe": efficiency}
+    for name, part in medium.components.items():
+        columns[f"mu_{name}"] = part.coefficient
+        if part.emission is not None:
+            columns |= {f"em_{name}": part.emission, f"yield_{name}": part.yield_profile}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        table = np.transpose([*columns.values()])
+        header = ",".join(columns)
+        np.savetxt(folder / "curves.csv", table, delimiter=",", header=header, comments="")
+        (folder / "project.toml").write_text(f"{PROJECT}times = {TIMES.tolist()}\n")
+        return ife.load(folder / "project.toml")
+
+
+def as_under_emcee(project):
+    """`replace` and `predict` with no `jit` and no tuning, at each of `DRAWS` draws from a prior.
+
+    Both yields are uniform from 0 to 1, and both lifetimes log-uniform from 0.5 to 20 ns.
+    """
+    random = np.random.default_rng(0)
+    draws = [{} for _ in range(DRAWS)]
+    for draw in draws:
+        for name in project.medium.emitters:
+            draw[f"components.{name}.quantum_yield"] = random.uniform(0, 1)
+            draw[f"components.{name}.lifetime"] = 0.5 * 40 ** random.uniform(0, 1)
+    return lambda: [np.asarray(project.replace(draw).predict()["m"]) for draw in draws]
 
 
 def workload_rows(medium, efficiency):
@@ -131,7 +187,7 @@ def workload_rows(medium, efficiency):
     numpy, plain, changed, value, gradient, looped, sloped, matmul, floor = best_times(
         lambda: recipe.decay(266, TIMES, efficiency),
         project.predict,
-        as_under_scipy(project),
+        as_under_emcee(loaded(medium, efficiency)),
         *as_in_a_fit(project),
         in_a_loop(project),
         in_a_loop(project, gradient=True),
@@ -150,7 +206,7 @@ def workload_rows(medium, efficiency):
     yield "… `predict()` inside a compiled loop", faster(looped)
     yield "… one call of a user's own `jax.jit`", faster(value)
     yield "… a plain `project.predict()`", faster(plain)
-    yield "… `replace` and `predict` with no `jit`", faster(changed)
+    yield "… `replace` and `predict` on a loaded project, over a prior", faster(changed / DRAWS)
     yield "… value and gradient in a compiled loop", f"{sloped / looped:.1f} values"
     yield "… value and gradient in one call", f"{gradient / value:.1f} values"
     yield "… share of the matrix-product rate", f"{100 * share:.0f} % ({flops(project):.2g} FLOP)"

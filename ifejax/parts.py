@@ -6,7 +6,7 @@ transforms and the scanner's test for unphysical points.
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar, dataclass_transform
 
 import equinox as eqx
@@ -160,7 +160,11 @@ def _specs(kind: type) -> dict[str, Spec | None]:
 
 
 def assembled(kind: type[T], /, **fields: Any) -> T:
-    """An object with these fields, made without its constructor and so without checks."""
+    """An object with these fields, made without its constructor and so without checks.
+
+    It is what unflattening a pytree does. `equinox.tree_at` cannot set a static field, and takes
+    1 ms for one value of a project where `put` takes 6 µs: more than a whole prediction.
+    """
     made = object.__new__(kind)
     vars(made).update(fields)
     return made
@@ -168,11 +172,8 @@ def assembled(kind: type[T], /, **fields: Any) -> T:
 
 def updated(part: T, /, **fields: Any) -> T:
     """A copy with some fields replaced, unchecked, so that it works under `jit`."""
-    old = vars(part)
-    copy = object.__new__(type(part))
-    new = vars(copy)
-    for name in _specs(type(part)):
-        new[name] = fields[name] if name in fields else old[name]
+    copy = assembled(type(part), **vars(part))
+    vars(copy).update(fields)
     return copy
 
 
@@ -296,14 +297,25 @@ def put(node: T, keys: tuple[str, ...], value: Any) -> T:
 
 
 def slots(
-    node: Any, keys: tuple[str, ...] = (), spec: Spec | None = None, deep: bool = True
+    node: Any,
+    keys: tuple[str, ...] = (),
+    spec: Spec | None = None,
+    deep: bool = True,
+    towards: Sequence[str] | None = None,
 ) -> Iterator[Slot]:
-    """Every declared value under `node`, those left at `None` too."""
+    """Every declared value under `node`, those left at `None` too.
+
+    With `towards`, branches that lead to none of those paths are skipped.
+    """
     path = ".".join(keys)
+    if towards is not None:
+        towards = [wanted for wanted in towards if wanted.startswith(path)]
+        if not towards:
+            return
     kinds = type(node).__mro__  # `isinstance` is slow on abstract classes
     if dict in kinds:
         for key, child in node.items():
-            yield from slots(child, (*keys, key), spec, deep)
+            yield from slots(child, (*keys, key), spec, deep, towards)
     elif Delay in kinds and spec is not None:
         for i in range(len(node.fractions)):
             for name, term in _TERMS.items():
@@ -311,7 +323,7 @@ def slots(
     elif Part in kinds:
         for name, inner in _specs(type(node)).items():
             if deep or inner is not None:
-                yield from slots(vars(node)[name], (*keys, name), inner, deep)
+                yield from slots(vars(node)[name], (*keys, name), inner, deep, towards)
     elif spec is not None and spec.length is not None:
         yield from (Slot(f"{path}.{i}", keys, i, spec) for i in range(spec.length))
     elif spec is not None:

@@ -1,7 +1,7 @@
 """Choosing each measurement's solver, by climbing the ladder of inversion rules until two agree.
 
-This needs concrete values, so it runs when a project is built or changed and after a fit. Under
-`jit` a measurement keeps its rule, and only the rule's own error estimate stands guard.
+This needs concrete values, so it runs when a project is built or tuned, in a fit, and when a
+prediction's error estimate shows that a solver no longer serves.
 """
 
 import functools
@@ -13,7 +13,7 @@ import numpy as np
 
 from ifejax.compiling import host_jit
 from ifejax.errors import Problem, warn
-from ifejax.experiment.plan import Plan, allowance, response, seen_by
+from ifejax.experiment.plan import Plan, allowance, response, scaled, seen_by
 from ifejax.experiment.time_inversion import Reach, choose_timing
 from ifejax.kernels.contours import LINE, TOP
 from ifejax.medium import Medium
@@ -21,6 +21,12 @@ from ifejax.optics.geometries.base import is_single
 from ifejax.parts import Slot, is_concrete, not_none, on_host, updated
 
 _response = host_jit(response, optimise=False, kept=True)
+
+
+def signal_of(medium: Medium, plan: Plan) -> np.ndarray:
+    """One plan's signal, from the program that refining it has compiled."""
+    value, host = on_host((_response(medium, plan)[0], plan))
+    return scaled(host, value)
 
 
 def known_fronts(medium: Medium, plan: Plan) -> np.ndarray | None:
@@ -64,18 +70,25 @@ def prepared(medium: Medium, plan: Plan) -> Plan:
     return at_level(medium, plan, plan.level)
 
 
-def is_after_the_model(slot: Slot) -> bool:
-    """Whether the value only multiplies or adds to the response, which no solver sees."""
+def moves_tables(medium: Medium, slot: Slot) -> bool:
+    """Whether `prepared` may depend on this value."""
+    key = slot.keys[-1]
+    if slot.path.startswith(("components.", "transfers.")):
+        return key == "emission" and medium.is_dispersive  # it weights the mean index
     is_of_a_detector = slot.keys[0] == "detectors" or slot.keys[2:-1] == ("detector",)
     if is_of_a_detector:
-        return slot.keys[-1] in ("scale", "background")
-    return slot.keys[2:] == ("exposure",)
+        return key not in ("scale", "background")
+    return slot.keys[2:] != ("exposure",)
 
 
-def moves_solvers(slot: Slot) -> bool:
-    """Whether `prepared` may depend on this value. Of the medium, only its index is sure to."""
-    is_of_a_molecule = slot.path.startswith(("components.", "transfers."))
-    return not is_of_a_molecule and not is_after_the_model(slot)
+def share_accepted(plan: Plan) -> float:
+    """The share of its allowance that an estimated error may take before a solver is changed.
+
+    The rest is room for the values to move under `jit`, where no solver can be changed.
+    """
+    if plan.geometry.tolerance:
+        return 1 / 2
+    return 1 / 4 if plan.kind.is_time_resolved else 1
 
 
 def climb(
@@ -84,8 +97,8 @@ def climb(
     """The lowest level from `level` up that is good enough, and its error as a share of the peak.
 
     A level is good if its own estimate is below `trusted`; or below `limit`, and a safer rule
-    agrees with it within `goal`. Where estimates can be trusted at all, the two contours may also
-    vouch for each other: in a very weak signal they round far less than a Bromwich line. If no
+    agrees with it within `goal`. Where estimates can be trusted at all, it is also enough that the
+    two contours agree: in a very weak signal they round far less than a Bromwich line. If no
     level is good, the least bad is returned.
     """
     results = functools.cache(lambda rung: on_host(run(rung)))
@@ -101,14 +114,14 @@ def climb(
         estimate = results(rung)[1]
         if estimate <= trusted:
             return rung, float(estimate)
-        contours_may_vouch = rung == 1 and trusted > 0 and estimate <= limit
-        if contours_may_vouch and apart(0, 1) <= 3 * goal:
+        compare_contours = rung == 1 and trusted > 0 and estimate <= limit
+        if compare_contours and apart(0, 1) <= 3 * goal:
             return rung, apart(0, 1)
         error = apart(rung, max(rung + 1, LINE))
         if error <= goal and estimate <= limit:
             return rung, error
         errors[rung] = np.maximum(error, estimate)
-        if contours_may_vouch and error <= results(LINE)[1]:
+        if compare_contours and error <= results(LINE)[1]:
             # The line differs by less than its own error, so it cannot tell against the contours.
             errors[rung] = np.minimum(errors[rung], apart(0, 1))
     errors[TOP] = np.maximum(errors.get(TOP - 1, 0), results(TOP)[1])
@@ -182,7 +195,7 @@ def _with_fine_tables(name: str, medium: Medium, plan: Plan) -> Plan:
 
     allowed = allowance(medium, plan)
     error = error_of(plan)
-    while error > allowed / 2:
+    while error > allowed * share_accepted(plan):
         if inverts_by_contour(plan) and plan.level < TOP:
             sharper = at_level(medium, plan, plan.level + 1)
             sharper_error = error_of(sharper)

@@ -146,6 +146,7 @@ def mean_delay(project: Project, name: str) -> Float[Array, "*beams"]:
     if not plan.kind.is_time_resolved:
         what = f'"{name}" is a {plan.kind.name}, which has no mean delay.'
         raise InputError(Problem("", what, "Choose a decay."))
+    plan = _refined_plan(project, name)
     delay, error = mean_delay_with_error(project.medium, plan)
     delay = delay * jnp.where(error <= allowance(project.medium, plan), 1, jnp.nan)
     if is_concrete(delay) and not np.max(delay) < 10 * np.max(not_none(plan.axis)):
@@ -177,6 +178,7 @@ def beam_fractions(project: Project, name: str) -> dict[str, Float[Array, "*beam
     if not plan.geometry.has_unconverted or plan.source is None or plan.source.particle:
         mend = 'Choose a beam or a lamp in a cuvette with view = "all".'
         raise InputError(Problem("", f'"{name}" has no unconverted beam.', mend))
+    plan = _refined_plan(project, name)
     return _beam_fractions(project.medium, plan)
 
 
@@ -204,6 +206,13 @@ def joint_distribution(
     project = Project(medium, measurements)
     maps = [_converged(_by_wavelength, medium, project.plan(name)) for name in measurements]
     return jnp.stack(maps, axis=-3)
+
+
+def _refined_plan(project: Project, name: str) -> Plan:
+    """The plan with a solver that suits the values, which `replace` may have moved far."""
+    if is_concrete(project):
+        project = project.refined(thorough=False, names=[name])
+    return project.plan(name)
 
 
 def _checked_order(last: int) -> int:

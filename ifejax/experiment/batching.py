@@ -12,7 +12,8 @@ import numpy as np
 from jaxtyping import Array
 
 from ifejax.experiment.accuracy import known_fronts
-from ifejax.experiment.plan import Padding, Plan, allowance, signal
+from ifejax.experiment.plan import Plan, allowance, signal
+from ifejax.experiment.solver import Padding
 from ifejax.experiment.time_inversion import Reach, reach_of
 from ifejax.medium import Medium
 from ifejax.parts import as_array, is_concrete, not_none, updated
@@ -21,30 +22,31 @@ from ifejax.parts import as_array, is_concrete, not_none, updated
 MOST_PADDING = 4
 FREE_POINTS = 256
 
+Lengths = tuple[tuple[str, int], ...]  # by name, the true number of points of each padded plan
+
 
 def evaluate(
-    medium: Medium, plans: Mapping[str, Plan], lengths: Mapping[str, int]
+    medium: Medium, plans: Mapping[str, Plan], lengths: Lengths
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The signals, and each one's estimated error as a multiple of what is allowed.
-
-    `lengths` has the true number of points of each plan that is padded.
-    """
+    """The signals, and each one's estimated error as a multiple of what is allowed."""
+    points = dict(lengths)
     signals = {}
     excess = {}
     for names, values, errors in _by_kind(medium, plans):
         for name, value, error in zip(names, jnp.unstack(values), jnp.unstack(errors), strict=True):
-            signals[name] = value[..., : lengths.get(name)]
+            signals[name] = value[..., : points.get(name)]
             excess[name] = error
     return signals, excess
 
 
 def evaluate_joined(
-    medium: Medium, plans: Mapping[str, Plan], lengths: Mapping[str, int]
+    medium: Medium, plans: Mapping[str, Plan], lengths: Lengths
 ) -> tuple[Array, Array]:
     """All signals end to end, in the order of their names, and the worst of their errors.
 
     One gather compiles far faster than a slice for each measurement.
     """
+    points = dict(lengths)
     pieces = []
     worst = []
     positions = {}
@@ -52,7 +54,7 @@ def evaluate_joined(
     for names, values, errors in _by_kind(medium, plans):
         index = start + np.arange(values.size).reshape(values.shape)
         for name, own in zip(names, index, strict=True):
-            positions[name] = own[..., : lengths.get(name)].ravel()
+            positions[name] = own[..., : points.get(name)].ravel()
         pieces.append(values.ravel())
         worst.append(errors.max())
         start += values.size
@@ -107,12 +109,25 @@ def padded(plan: Plan, padding: Padding | None) -> Plan:
     return updated(plan, axis=as_array(longer), padding=padding)
 
 
+def keeping_reach(medium: Medium, plans: Mapping[str, Plan]) -> dict[str, Plan]:
+    """The decays among these plans, padded so that later rules cover what they need now."""
+    decays = {}
+    for name, plan in plans.items():
+        if plan.kind.is_time_resolved:
+            points, reach = _needs(medium, plan)
+            if plan.padding is not None:
+                reach = reach.joined(plan.padding.reach)
+            decays[name] = updated(plan, padding=Padding(points, reach))
+    return decays
+
+
 def _signature(plan: Plan) -> Hashable:
     leaves, structure = jax.tree.flatten(plan)
     return structure, *map(np.shape, leaves)
 
 
 def _needs(medium: Medium, plan: Plan) -> Padding:
+    """The points of a plan's own axis, and what its rule in time must cover."""
     axis = not_none(plan.axis)
     if not plan.kind.is_time_resolved:
         return Padding(len(axis), Reach())

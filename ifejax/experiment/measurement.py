@@ -11,6 +11,8 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ifejax.errors import InputError, Problem, warn
 from ifejax.experiment.observables import OBSERVABLES, Observable
+from ifejax.experiment.plan import Plan
+from ifejax.experiment.solver import UNTUNED, Solver
 from ifejax.optics.detector import Detector
 from ifejax.optics.geometries import Geometry
 from ifejax.optics.source import Source
@@ -21,9 +23,12 @@ from ifejax.parts import (
     Constraint,
     Part,
     as_array,
+    assembled,
     choice,
     is_concrete,
+    not_none,
     quantity,
+    updated,
 )
 
 MAX_POINTS = 2**22
@@ -85,6 +90,8 @@ class Measurement(Part):
     sigma: Float[Array, "*beams n"] | None = eqx.field(converter=as_array)
     used: Bool[Array, "*beams n"] | None
     inversion: str = choice("Rule that inverts a decay's transform", "auto", "talbot")
+    # A project built under `jit` cannot choose solvers, so a measurement brings the one it has.
+    _solver: Solver = eqx.field(repr=False)
 
     def __init__(
         self,
@@ -113,6 +120,7 @@ class Measurement(Part):
         self.geometry = geometry
         self.source = source
         self.inversion = inversion
+        self._solver = UNTUNED
         self.exposure = as_array(exposure)
         self.concentrations = dict(concentrations) if concentrations else None
         if isinstance(detector, str):
@@ -152,6 +160,36 @@ class Measurement(Part):
         if self.source is None or self.source.wavelength is None:
             return ()
         return self.source.wavelength.shape
+
+    @property
+    def solver(self) -> Solver:
+        """The numerical choices that a project has made for it."""
+        return self._solver
+
+    def with_solver(self, solver: Solver) -> "Measurement":
+        """A copy that is computed with this solver."""
+        return updated(self, _solver=solver)
+
+    def plan(self, padded: bool = False, cross_check: bool = False) -> Plan:
+        """What is evaluated, on the padded axis if asked for. It must hold its own detector."""
+        solver = self._solver
+        padding = solver.padding if padded else None
+        return assembled(
+            Plan,
+            kind=self.kind,
+            geometry=updated(self.geometry, **solver.tables) if solver.tables else self.geometry,
+            source=self.source,
+            detector=not_none(self.detector),
+            axis=self.axis if padding is None else solver.axis,
+            concentrations=self.concentrations,
+            exposure=self.exposure,
+            inversion=self.inversion,
+            level=solver.level,
+            timing=solver.timing,
+            padding=padding,
+            beams=None,
+            cross_check=cross_check,
+        )
 
     def _with_last_axis(self, values: Array | None) -> Array | None:
         """An observable with no axis takes one number, or one for each beam."""

@@ -3,19 +3,37 @@
 import fnmatch
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 
 from ifejax.errors import InputError, Problem, suggest
+from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.settings import CurveUncertainty, Uncertainty
-from ifejax.parts import Slot, as_array, descend, is_concrete, put, slots
+from ifejax.medium import Medium
+from ifejax.optics.detector import Detector
+from ifejax.parts import Node, Slot, as_array, descend, is_concrete, put, slots, updated
 
-if TYPE_CHECKING:
-    from ifejax.experiment.project import Project
+
+class Experiment(Node):
+    """The parts of a project that dotted paths lead into."""
+
+    medium: Medium
+    measurements: dict[str, Measurement]
+    detectors: dict[str, Detector]
+
+    def with_detector(self, name: str) -> Measurement:
+        """A measurement that holds its own detector."""
+        measurement = named(self.measurements, name, "measurement")
+        shared = measurement.shared_detector
+        if shared is None:
+            return measurement
+        return updated(measurement, detector=self.detectors[shared])
+
 
 T = TypeVar("T")
+P = TypeVar("P", bound=Experiment)
 Index = Mapping[str, Slot]
 
 
@@ -34,20 +52,30 @@ def named(table: Mapping[str, T], name: str, noun: str) -> T:
     return table[name]
 
 
-def index(project: "Project") -> dict[str, Slot]:
-    """Every path of the project."""
+def index(project: Experiment, only: Collection[str] | None = None) -> dict[str, Slot]:
+    """Every path of the project. With `only`, just the parts that hold these paths are walked."""
     tree = {
         "medium": project.medium,
         "detectors": project.detectors,
         "measurements": project.measurements,
     }
-    renamed = (slot._replace(path=dotted([slot.path])) for slot in slots(tree))
-    return {slot.path: slot for slot in renamed}
+    towards = None if only is None else [_from_the_root(path) for path in only]
+    found = {}
+    for slot in slots(tree, towards=towards):
+        path = dotted([slot.path])
+        found[path] = Slot(path, slot.keys, slot.element, slot.spec)
+    return found
 
 
-def find(project: "Project", path: str, known: Index | None = None, rebuilds: bool = False) -> Slot:
+def _from_the_root(path: str) -> str:
+    return f"medium.{path}" if path.startswith(("components", "transfers")) else path
+
+
+def find(
+    project: Experiment, path: str, known: Index | None = None, rebuilds: bool = False
+) -> Slot:
     """The slot at a path that can be varied. `rebuilds` also allows one that needs new tables."""
-    known = index(project) if known is None else known
+    known = index(project, [path]) if known is None else known
     if path in known:
         slot = known[path]
         if slot.spec.fixed and not (rebuilds and slot.spec.replaceable):
@@ -58,6 +86,7 @@ def find(project: "Project", path: str, known: Index | None = None, rebuilds: bo
         if measurement.shared_detector is not None and path.startswith(own):
             shared = f"detectors.{measurement.shared_detector}.{path.removeprefix(own)}"
             raise InputError(Problem("", f"{path} is in a shared detector.", f'Use "{shared}".'))
+    known = index(project)
     inner = [name for name in known if name.startswith(f"{path}.")]
     if inner:
         mend = f'Name one, such as "{inner[0]}".'
@@ -71,9 +100,8 @@ def matching(pattern: str, known: Index) -> list[str]:
     return [path for path in known if fnmatch.fnmatchcase(path, escaped)]
 
 
-def filled(project: "Project", paths: Iterable[str], known: Index | None = None) -> "Project":
+def filled(project: P, paths: Iterable[str], known: Index | None = None) -> P:
     """The project with an array at each of these paths, also where a default stood for one."""
-    known = index(project) if known is None else known
     for path in paths:
         slot = find(project, path, known, rebuilds=True)
         if descend(project, slot.keys) is None:
@@ -86,18 +114,16 @@ def filled(project: "Project", paths: Iterable[str], known: Index | None = None)
 
 
 def assign(
-    project: "Project",
-    values: Mapping[str, Any],
-    known: Index | None = None,
-    rebuilds: bool = False,
-) -> "Project":
+    project: P, values: Mapping[str, Any], known: Index | None = None, rebuilds: bool = False
+) -> P:
     """The project with these values, unchecked. Each path must hold an array already."""
-    known = index(project) if known is None else known
     elements: dict[tuple[str, ...], dict[int, Any]] = {}
     for path, value in values.items():
         slot = find(project, path, known, rebuilds)
-        value = as_array(value)
         old = descend(project, slot.keys)
+        # A plain number stays in NumPy: sending four to the device takes as long as a prediction.
+        is_plain = rebuilds and isinstance(value, float)
+        value = np.array(value, old.dtype) if is_plain else as_array(value)
         shape = old.shape if slot.element is None else ()
         if np.shape(value) != shape:
             what = f"{path} has shape {shape}, but the new value has {np.shape(value)}."
@@ -114,7 +140,7 @@ def assign(
 
 
 def _in_type_of(old: Any, value: Any) -> Any:
-    if value.dtype == old.dtype and not value.weak_type:
+    if value.dtype == old.dtype and not getattr(value, "weak_type", False):
         return value
     return value.astype(old.dtype)
 
@@ -131,7 +157,7 @@ def _with_elements(old: Any, new: Mapping[int, Any], sums_to_one: bool) -> Any:
     return xp.stack([new.get(i, old[i]) for i in range(len(old))])
 
 
-def value_problems(project: "Project", changed: Iterable[Slot]) -> Iterator[Problem]:
+def value_problems(project: Experiment, changed: Iterable[Slot]) -> Iterator[Problem]:
     """What is unphysical about the arrays that hold these slots' values."""
     for slot in changed:
         problem = slot.spec.domain.problem(np.asarray(descend(project, slot.keys)))
@@ -139,13 +165,12 @@ def value_problems(project: "Project", changed: Iterable[Slot]) -> Iterator[Prob
             yield problem.at(slot.path)
 
 
-def path_problems(project: "Project", table: str, paths: Collection[str]) -> Iterator[Problem]:
+def path_problems(project: Experiment, table: str, paths: Collection[str]) -> Iterator[Problem]:
     """Why paths of the `fit` or `scan` table cannot be varied."""
-    known = index(project) if paths else {}
     for path in paths:
         try:
-            slot = find(project, path, known)
-            complete = filled(project, [path], known)
+            slot = find(project, path)
+            complete = filled(project, [path])
         except InputError as error:
             yield error.problems[0].at(table)
             continue
@@ -158,7 +183,7 @@ def path_problems(project: "Project", table: str, paths: Collection[str]) -> Ite
 
 
 def uncertainty_problems(
-    project: "Project", uncertainties: Mapping[str, Uncertainty]
+    project: Experiment, uncertainties: Mapping[str, Uncertainty]
 ) -> Iterator[Problem]:
     """Why entries of the `uncertainties` table cannot be carried into an error budget."""
     known = index(project) if uncertainties else {}

@@ -1,40 +1,36 @@
 """A medium with its measurements: the one object that is predicted, fitted, sampled and scanned."""
 
-import functools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from ifejax.compiling import host_jit
-from ifejax.errors import InputError, Problem, warn
-from ifejax.experiment import accuracy, batching, paths, project_checks
+from ifejax.errors import InputError, Problem, collected_warnings, warn
+from ifejax.experiment import accuracy, batching, extremes, paths, prediction, project_checks
 from ifejax.experiment.measurement import Measurement
-from ifejax.experiment.memo import Test, memo_of, solver_of, with_known_solver
-from ifejax.experiment.plan import Plan, Solver, make_plan
-from ifejax.experiment.prediction import Prediction
+from ifejax.experiment.plan import Plan
 from ifejax.experiment.settings import Free, Uncertainty, free_pairs
+from ifejax.experiment.solver import UNTUNED, Solver
 from ifejax.experiment.time_inversion import Convolved
 from ifejax.medium import Medium
 from ifejax.optics.detector import Detector
 from ifejax.parts import (
     Constraint,
-    Node,
     Slot,
+    as_array,
     assembled,
     is_concrete,
     not_none,
-    on_host,
     pytree_method,
     updated,
 )
 
 
-class Project(Node):
+class Project(paths.Experiment):
     """A medium, its measurements, and what to fit or scan.
 
     Args:
@@ -58,10 +54,6 @@ class Project(Node):
         True
     """
 
-    medium: Medium
-    measurements: dict[str, Measurement]
-    detectors: dict[str, Detector]
-    solvers: dict[str, Solver] = eqx.field(repr=False)
     _fit: tuple[tuple[str, Free], ...] = eqx.field(static=True)
     _scan: tuple[tuple[str, tuple[float, ...]], ...] = eqx.field(static=True)
     _uncertainties: tuple[tuple[str, Uncertainty], ...] = eqx.field(static=True)
@@ -80,7 +72,6 @@ class Project(Node):
         self.medium = medium
         self.measurements = dict(measurements)
         self.detectors = dict(detectors or {})
-        self.solvers = {name: solver_of(item) for name, item in self.measurements.items()}
         self._fit = free_pairs(fit)
         self._scan = tuple((path, tuple(map(float, axis))) for path, axis in (scan or {}).items())
         self._uncertainties = tuple((uncertainties or {}).items())
@@ -92,25 +83,15 @@ class Project(Node):
             self.input_warnings = tuple(project_checks.warnings(self))
         for warning in self.input_warnings:
             warn(warning)
-        plans = batching.with_padding(medium, {name: self.plan(name) for name in self.measurements})
-        ready = self._with_plans(plans).refined(thorough=False)
-        self.measurements = ready.measurements
-        self.solvers = ready.solvers
-        memo_of(self).tests = memo_of(ready).tests
+        self.measurements = self._with_first_solvers().measurements
 
     @classmethod
     def unchecked(
         cls, medium: Medium, measurements: dict[str, Measurement], detectors: dict[str, Detector]
     ) -> "Project":
         """A draft whose problems can be listed."""
-        return assembled(
-            cls,
-            medium=medium,
-            measurements=measurements,
-            detectors=detectors,
-            solvers={},
-            **_NO_SETTINGS,
-        )
+        parts = {"medium": medium, "measurements": measurements, "detectors": detectors}
+        return assembled(cls, **parts, **_NO_SETTINGS).without_solvers()
 
     @property
     def fit(self) -> dict[str, Free]:
@@ -131,24 +112,16 @@ class Project(Node):
     def predict(self) -> dict[str, Float[Array, "*beams n"]]:
         """Each measurement's signal on its axis.
 
-        A rule that has become inaccurate is replaced by a better one. Under `jit`, `grad` or `vmap`
-        that cannot be done, and the signal is NaN instead: build or `replace` the project outside
-        the transformation, with values like those to be tried, and it takes a rule that suits them.
+        Where the error estimate shows that a solver no longer serves, a better one is used for
+        this call. Under `jit`, `grad` or `vmap` that cannot be done, and the signal is NaN
+        instead. `tuned` chooses solvers that serve the values to be tried.
 
         Returns:
             By name, the n points of each signal, with a row for each beam if there are several.
         """
-        memo = memo_of(self)
-        if memo.prediction is None:
-            prediction = Prediction(self.medium, *self._batch())
-            if prediction.is_traced:
-                return prediction.traced()
-            signals, is_accurate = prediction.checked()
-            if not is_accurate:
-                return jax.device_put(predict_once(self))
-            memo.keep(self, prediction)
-            return signals
-        return memo.prediction.again()
+        if not is_concrete(self):
+            return prediction.or_nan(self.medium, *self._batch())
+        return self._accurately(prediction.often)
 
     @pytree_method
     def axis(self, name: str) -> Float[Array, " n"]:
@@ -181,14 +154,14 @@ class Project(Node):
         Raises:
             InputError: if the path names nothing that can be varied.
         """
-        known = memo_of(self).index(self)
-        return paths.find(self, path, known, rebuilds=True).get(paths.filled(self, [path], known))
+        return as_array(paths.find(self, path, rebuilds=True).get(paths.filled(self, [path])))
 
     @pytree_method
     def replace(self, values: Mapping[str, Any]) -> "Project":
         """A copy with other values at some dotted paths. It works under `jit`, `grad` and `vmap`.
 
         Setting a fraction of a delay rescales that delay's other fractions, so that all sum to 1.
+        The copy keeps the solvers. Outside a transformation, their tables follow the new values.
 
         Args:
             values: by dotted path, in nm, cm, ns, mol/L and degrees.
@@ -199,27 +172,48 @@ class Project(Node):
         Raises:
             InputError: if a path is unknown, or a value that can be looked at is not physical.
         """
-        memo = memo_of(self)
-        known = memo.index(self)
-        start = paths.filled(self, values, known)
-        # Only a project with concrete values has been tested.
-        rebuilds = is_concrete(values) and (bool(memo.tests) or is_concrete(self))
-        project = paths.assign(start, values, known, rebuilds)
+        known = paths.index(self, values)
+        rebuilds = is_concrete((self, values))
+        project = paths.assign(paths.filled(self, values, known), values, known, rebuilds)
         if not rebuilds:
             return project
         changed = [known[path] for path in values]
-        problems = [*paths.value_problems(project, changed)] or [*project._violations(changed)]
+        problems = [*paths.value_problems(project, changed)]
+        problems = problems or [
+            c.problem for c in project.constraints(changed, True) if not c.holds
+        ]
         if problems:
             raise InputError(*problems)
-        test = memo.test_near(start, project, changed)
-        if test is None:
-            project = project.refined(thorough=False)
-            if start is self:
-                memo.add_test(project, changed)
-        else:
-            project = project._following(test)
-        memo_of(project).inherit(project, known)
+        if any(accuracy.moves_tables(self.medium, slot) for slot in changed):
+            return project._prepared()
         return project
+
+    def tuned(self, ranges: Mapping[str, tuple[float, float]] | None = None) -> "Project":
+        """A copy with the cheapest solvers that serve its own values, and whole ranges of others.
+
+        Call it outside `jit`, before a sampler or an optimiser of your own. The solvers are tried
+        at the outermost physical points of the ranges, and it warns if they fail at one.
+
+        Args:
+            ranges: dotted paths of single values, mapped to the lowest and the highest that will
+                be tried, in nm, cm, ns, mol/L and degrees.
+
+        Returns:
+            The project with the same values. Earlier tuning has no part in its solvers.
+
+        Raises:
+            InputError: if a path cannot be varied, a range is none, or the values are traced.
+
+        Examples:
+            >>> decay = ife.Measurement("decay", ife.Unbounded(), ife.Source(300), times=[1, 5, 20])
+            >>> project = ife.Project(ife.juno_like(), {"decay": decay})
+            >>> project = project.tuned({"components.PPO.lifetime": (0.5, 20)})
+        """
+        if not is_concrete((self, ranges)):
+            mend = "Call `tuned` outside jit, grad or vmap."
+            raise InputError(Problem("", "Solvers cannot be chosen for traced values.", mend))
+        project = self._with_first_solvers().refined(thorough=True)
+        return project._serving(extremes.of_ranges(self, ranges)) if ranges else project
 
     # What follows is for ifejax's own packages, and is not promised to users.
 
@@ -227,59 +221,59 @@ class Project(Node):
         """A copy in which other paths are freed, unchecked."""
         return updated(self, _fit=free_pairs(fit))
 
-    def with_detector(self, name: str) -> Measurement:
-        """A measurement that holds its own detector."""
-        measurement = paths.named(self.measurements, name, "measurement")
-        shared = measurement.shared_detector
-        if shared is None:
-            return measurement
-        return updated(measurement, detector=self.detectors[shared])
-
     def plan(self, name: str) -> Plan:
         """A measurement with its solver and without its data, as observables take it."""
-        return make_plan(self.with_detector(name), self.solvers.get(name, _FIRST_SOLVER))
+        return self.with_detector(name).plan()
+
+    @property
+    def solvers(self) -> dict[str, Solver]:
+        """Each measurement's solver."""
+        return {name: item.solver for name, item in self.measurements.items()}
+
+    def without_solvers(self) -> "Project":
+        """A copy that holds only values, for work that predicts nothing."""
+        return self._with_solvers(dict.fromkeys(self.measurements, UNTUNED))
 
     @property
     def levels(self) -> dict[str, int]:
         """Each measurement's rung on the ladder of inversion rules."""
-        return {name: self.solvers.get(name, _FIRST_SOLVER).level for name in self.measurements}
+        return {name: solver.level for name, solver in self.solvers.items()}
 
     def at_levels(self, levels: Mapping[str, int]) -> "Project":
         """A copy in which these measurements have the rules of these levels."""
-        own = self.levels
         return self._with_plans(
             {
                 name: accuracy.at_level(self.medium, self._padded_plan(name), level)
                 for name, level in levels.items()
-                if level != own[name]
+                if level != self.measurements[name].solver.level
             }
         )
 
-    def refined(self, thorough: bool) -> "Project":
-        """A copy whose solvers suit its values. `thorough` also tests the steady-state rules."""
+    def refined(self, thorough: bool, names: Iterable[str] | None = None) -> "Project":
+        """A copy whose solvers are made safer or finer until they suit its values.
+
+        Args:
+            thorough: also test the steady-state rules.
+            names: of the measurements to refine. By default, all.
+        """
         plans = {}
-        for name in self.measurements:
-            padding = self.solvers.get(name, _FIRST_SOLVER).padding
-            plan = batching.padded(self.plan(name), padding)
+        for name in self.measurements if names is None else names:
+            plan = batching.padded(self.plan(name), self.measurements[name].solver.padding)
             plans[name] = accuracy.refined(name, self.medium, plan, thorough)
-        project = updated(self, solvers={})._with_plans(plans)
-        if is_concrete(project):
-            memo_of(project).tests = [Test({}, project.solvers)]
-        return project
+        return self._with_plans(plans)
 
     def precomputed(self, moving: Iterable[str]) -> "Project":
         """A copy for many evaluations, with all done ahead that the `moving` paths do not touch."""
         moving = set(moving)
-        solvers = {}
+        plans = {}
         for name in self.measurements:
             plan = self._padded_plan(name)
             period_moves = f"measurements.{name}.source.period" in moving
             if isinstance(plan.timing, Convolved) and not period_moves:
                 period = not_none(plan.source).period
                 timing = plan.timing.with_tables(not_none(plan.axis), period, plan.detector)
-                plan = updated(plan, timing=timing)
-            solvers[name] = plan.solver
-        return updated(self, solvers=solvers, **_NO_SETTINGS)
+                plans[name] = updated(plan, timing=timing)
+        return updated(self._with_plans(plans), **_NO_SETTINGS)
 
     def evaluate(self) -> tuple[dict[str, Array], dict[str, Float[Array, ""]]]:
         """The signals, and each one's estimated error as a multiple of what is allowed."""
@@ -291,11 +285,7 @@ class Project(Node):
 
     def is_physical(self, moving: Iterable[str]) -> Bool[Array, ""]:
         """Whether the values at the `moving` paths are allowed. It can be traced."""
-        known = memo_of(self).index(self)
-        slots = [paths.find(self, path, known) for path in moving]
-        holds = [slot.spec.domain.contains(slot.get(self)) for slot in slots]
-        holds += [constraint.holds for constraint in self.constraints(slots)]
-        return functools.reduce(jnp.logical_and, holds, jnp.asarray(True))
+        return project_checks.is_physical(self, moving)
 
     def constraints(self, changed: Sequence[Slot], host: bool = False) -> Iterator[Constraint]:
         """The conditions that a change in these slots can break. `host` works them out in NumPy."""
@@ -303,64 +293,91 @@ class Project(Node):
 
     def problems(self) -> Iterator[Problem]:
         """Every fault of the project as a whole."""
-        return project_checks.problems(self)
+        yield from project_checks.problems(self)
+        yield from paths.path_problems(self, "fit", self.fit)
+        yield from paths.path_problems(self, "scan", self.scan)
+        yield from paths.uncertainty_problems(self, self.uncertainties)
 
-    def _violations(self, changed: Sequence[Slot]) -> Iterator[Problem]:
-        for constraint in self.constraints(changed, host=True):
-            if not constraint.holds:
-                yield constraint.problem
+    def _accurately(self, run: Callable[..., tuple[dict[str, Array], Array]]) -> dict[str, Array]:
+        """The signals from a function of `prediction`, with better solvers for those that fail."""
+        plans, lengths = self._batch(cross_check=True)
+        signals, serves = run(self.medium, plans, lengths=lengths)
+        failing = [*itertools.compress(sorted(signals), ~np.asarray(serves))]
+        if not failing:
+            return signals
+        better = self.refined(thorough=True, names=failing)
+        return signals | {name: better._alone(name) for name in failing}
 
-    def _padded_plan(self, name: str) -> Plan:
-        solver = self.solvers.get(name, _FIRST_SOLVER)
-        return make_plan(self.with_detector(name), solver, padded=True)
+    def _alone(self, name: str) -> Array:
+        """One signal, from the program that refining its solver has compiled."""
+        own = self.measurements[name].axis
+        value = accuracy.signal_of(self.medium, self._padded_plan(name))
+        return as_array(value[..., : None if own is None else len(own)])
 
-    def _batch(self) -> tuple[dict[str, Plan], dict[str, int]]:
-        """The plans to evaluate, and the true lengths of those that are padded."""
-        plans = {name: self._padded_plan(name) for name in self.measurements}
-        lengths = {
-            name: len(not_none(self.measurements[name].axis))
-            for name, plan in plans.items()
-            if plan.padding is not None
-        }
-        return plans, lengths
+    def _with_first_solvers(self) -> "Project":
+        """Solvers for its values alone. Under `jit`, each starts from what its measurement has."""
+        start = self.without_solvers() if is_concrete(self) else self
+        plans = {name: start.plan(name) for name in self.measurements}
+        padded = start._with_plans(batching.with_padding(self.medium, plans))
+        # No rule can be built for traced times, so a traced decay keeps the one that it brings.
+        names = [
+            name
+            for name, item in start.measurements.items()
+            if item.solver.timing is None or item.detector is None or is_concrete(item)
+        ]
+        return padded.refined(thorough=False, names=names)
 
-    def _with_plans(self, plans: Mapping[str, Plan]) -> "Project":
-        """A copy with the solvers of these plans."""
-        return self._with_solvers({name: plan.solver for name, plan in plans.items()})
-
-    def _with_solvers(self, solvers: dict[str, Solver]) -> "Project":
-        measurements = {
-            name: with_known_solver(self.measurements[name], solver)
-            for name, solver in solvers.items()
-        }
-        return updated(
-            self, measurements=self.measurements | measurements, solvers=self.solvers | solvers
-        )
-
-    def _following(self, test: Test) -> "Project":
-        """Near a test: its levels, with rules and tables that follow the values."""
-        project = updated(self, solvers=test.solvers)
-        if any(map(accuracy.moves_solvers, test.slots)) or self.medium.is_dispersive:
-            plans = {name: project._padded_plan(name) for name in self.measurements}
-            project = project._with_plans(
-                {name: accuracy.prepared(self.medium, plan) for name, plan in plans.items()}
-            )
-        elif test.solvers is not self.solvers:
-            project = project._with_solvers(test.solvers)
-        memo_of(project).tests = [Test(test.values, project.solvers)]
+    def _serving(self, points: Sequence[Mapping[str, float]]) -> "Project":
+        """A copy whose solvers also suit these points."""
+        there = self
+        with collected_warnings():  # the last step says all that matters
+            for point in points:
+                there = there.replace(point).refined(thorough=True)
+                plans = {name: there._padded_plan(name) for name in self.measurements}
+                there = there._with_plans(batching.keeping_reach(there.medium, plans))
+        project = self._with_solvers(there.solvers)._prepared()
+        for point in points:
+            moved = paths.assign(paths.filled(project, point), point)
+            for name, signal in prediction.or_nan(moved.medium, *moved._batch()).items():
+                if np.isnan(signal).any():
+                    where = ", ".join(f"{path} = {value:g}" for path, value in point.items())
+                    what = f'No one solver serves "{name}" over these ranges: it fails at {where}.'
+                    mend = "Narrow them, or expect NaN there under `jit`."
+                    warn(Problem("", what, mend, "inaccurate"))
+                    return project
         return project
 
+    def _prepared(self) -> "Project":
+        """A copy with the same levels and resolutions, whose tables are those of its values."""
+        return self._with_plans(
+            {
+                name: accuracy.prepared(self.medium, self._padded_plan(name))
+                for name, solver in self.solvers.items()
+                if solver.depends_on_values
+            }
+        )
 
-_FIRST_SOLVER = Solver()
+    def _padded_plan(self, name: str, cross_check: bool = False) -> Plan:
+        return self.with_detector(name).plan(padded=True, cross_check=cross_check)
+
+    def _batch(self, cross_check: bool = False) -> tuple[dict[str, Plan], batching.Lengths]:
+        """The plans to evaluate, and the true lengths of those that are padded."""
+        plans = {name: self._padded_plan(name, cross_check) for name in self.measurements}
+        padded = [name for name in sorted(plans) if plans[name].padding is not None]
+        return plans, tuple((name, len(not_none(self.measurements[name].axis))) for name in padded)
+
+    def _with_plans(self, plans: Mapping[str, Plan]) -> "Project":
+        return self._with_solvers({name: plan.solver for name, plan in plans.items()})
+
+    def _with_solvers(self, solvers: Mapping[str, Solver]) -> "Project":
+        changed = {name: self.measurements[name].with_solver(solvers[name]) for name in solvers}
+        return updated(self, measurements=self.measurements | changed)
+
+
 _NO_SETTINGS: dict[str, Any] = {"_fit": (), "_scan": (), "_uncertainties": (), "input_warnings": ()}
-
-evaluate_once = host_jit(Project.evaluate, optimise=False, kept=True)
 
 
 def predict_once(project: Project) -> dict[str, np.ndarray]:
     """`predict` for a single call, where compiling takes longer than computing."""
-    project = updated(project, **_NO_SETTINGS)
-    signals, excess = on_host(evaluate_once(project))
-    if not all(value <= 1 for value in excess.values()):
-        signals, _ = on_host(evaluate_once(project.refined(thorough=True)))
-    return signals
+    signals = project._accurately(prediction.once)
+    return {name: np.asarray(signal) for name, signal in signals.items()}

@@ -1,19 +1,21 @@
 """The checks of a project as a whole: its faults, its constraints and its warnings."""
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
 
 from ifejax.errors import Problem
 from ifejax.experiment import consistency, paths
 from ifejax.experiment.approximations import medium_warnings
-from ifejax.parts import Constraint, Slot, is_concrete, on_host, parts, updated
-
-if TYPE_CHECKING:
-    from ifejax.experiment.project import Project
+from ifejax.experiment.paths import Experiment
+from ifejax.parts import Constraint, Slot, descend, is_concrete, on_host, parts, updated
 
 
 def constraints(
-    project: "Project", changed: Sequence[Slot], host: bool = False
+    project: Experiment, changed: Sequence[Slot], host: bool = False
 ) -> Iterator[Constraint]:
     """The conditions between values that a change in these slots can break.
 
@@ -38,8 +40,17 @@ def constraints(
             yield constraint._replace(key=paths.dotted((*keys, constraint.key)))
 
 
-def problems(project: "Project") -> Iterator[Problem]:
-    """Every fault of the project as a whole."""
+def is_physical(project: Experiment, moving: Iterable[str]) -> Bool[Array, ""]:
+    """Whether `replace` would accept the values at the `moving` paths. It can be traced."""
+    slots = [paths.find(project, path) for path in moving]
+    # Whole arrays are tested, since setting some fractions of a delay moves its others.
+    holds = [slot.spec.domain.contains(descend(project, slot.keys)) for slot in slots]
+    holds += [constraint.holds for constraint in constraints(project, slots)]
+    return functools.reduce(jnp.logical_and, holds, jnp.asarray(True))
+
+
+def problems(project: Experiment) -> Iterator[Problem]:
+    """The faults between its medium, measurements and detectors."""
     if not project.measurements:
         yield Problem("measurements", "there are none.", "Add one.", "missing")
     for name, detector in project.detectors.items():
@@ -53,12 +64,9 @@ def problems(project: "Project") -> Iterator[Problem]:
             for constraint in consistency.measurement_constraints(name, *host):
                 if not constraint.holds:
                     yield constraint.problem
-    yield from paths.path_problems(project, "fit", project.fit)
-    yield from paths.path_problems(project, "scan", project.scan)
-    yield from paths.uncertainty_problems(project, project.uncertainties)
 
 
-def warnings(project: "Project") -> Iterator[Problem]:
+def warnings(project: Experiment) -> Iterator[Problem]:
     """What is allowed, but likely to bias a result. The values must be concrete."""
     host = {name: on_host(project.with_detector(name)) for name in project.measurements}
     for name, measurement in host.items():

@@ -29,6 +29,10 @@ Decay = tuple[Float[Array, "*rows T"], Float[Array, ""]]
 PULSES = 12  # summed one by one; Euler and Maclaurin's formula gives all earlier ones
 MAX_HARMONICS = 2**21
 MAX_TABLE_TIMES = 2**16  # with more times than this, a stored matrix would pass 100 MB
+CROSS_CHECK_TIMES = 32  # a contour's error swings slowly in log t, so these catch its crests
+# A cross-check gives the error itself, where a null rule gives about a hundred times as much. With
+# this factor on it, the limit that `accuracy` sets on both holds the error under 5e-7 of the peak.
+CROSS_CHECK_WEIGHT = 50
 
 
 class Reach(NamedTuple):
@@ -64,28 +68,70 @@ def _share(error: Array, *sizes: Array) -> Array:
     return abs(error).max() / (sum(sizes) + tiny(error))
 
 
+class CrossCheck(Node):
+    """A contour's true error at some times: its difference from two other rules.
+
+    A null rule understates the error up to sixfold as a pole nears the contour, and without bound
+    once the pole lies outside it, as those of a long cycle of transfers can. A contour with three
+    more digits shows the first case. The second shows against a Talbot contour for the earliest
+    time alone, which encloses far more of the plane.
+    """
+
+    nodes: Float[Array, "2 m"]  # of the two other rules
+    weights: Float[Array, "2 probes n+m"]  # on the contour's own nodes, and then on those
+
+    @classmethod
+    def build(cls, rule: contours.Bands, sharper: contours.Bands, single: bool) -> "CrossCheck":
+        first, last = rule.edges
+        times = np.geomspace(first, last, CROSS_CHECK_TIMES)[:, None]
+        own, other = (r.weights * np.exp(r.nodes * times) for r in (rule, sharper))
+        unit_nodes, (unit_weights, _) = contours.unit_rule(1, single, False)
+        talbot = unit_weights[None] / first
+        weights = np.block(
+            [[own, -other, np.zeros((len(times), talbot.size))], [own[:1], 0 * other[:1], -talbot]]
+        )
+        nodes = np.concatenate([sharper.nodes[0], unit_nodes / first])
+        return cls(_pair(nodes), _pair(weights * (1 if single else CROSS_CHECK_WEIGHT)))
+
+
+def _on_contour(transform: Transform, s: Array, check: CrossCheck | None) -> tuple[Array, Array]:
+    """The split transform at `s`, and the errors that the check finds, if there is one."""
+    if check is None:
+        return transform(s, True), jnp.zeros((), s.real.dtype)
+    values = transform(jnp.concatenate([s, _complex(check.nodes)]), True)
+    errors = (values[..., 0, :, None, :] * _complex(check.weights)).sum(-1).real
+    return values[..., : len(s)], errors
+
+
 class FixedTimes(Node):
     """One contour for a decay that starts at t = 0, so that the inversion is one stored matrix."""
 
     nodes: Float[Array, "2 n"]
     table: Float[Array, "2*n T+probes"]
+    check: CrossCheck | None
 
     @classmethod
-    def build(cls, times: np.ndarray, rule: contours.Bands) -> "FixedTimes":
+    def build(
+        cls, times: np.ndarray, rule: contours.Bands, check: CrossCheck | None
+    ) -> "FixedTimes":
         later = np.maximum(times, 0)[:, None]
         at_times = rule.weights * np.exp(rule.nodes * later) * (later > 0)
         rows = np.concatenate([at_times, rule.null[0]])
         rows[abs(rows) < 1e-30] = 0  # denormal numbers are slow
         table = np.concatenate([rows.real, -rows.imag], axis=1).T.copy()
-        return cls(_pair(rule.nodes[0]), as_array(table))
+        return cls(_pair(rule.nodes[0]), as_array(table), check)
 
-    def __call__(self, transform: Transform, times: Array, *_: object) -> Decay:
+    def __call__(
+        self, transform: Transform, times: Array, *_: object, cross_check: bool = False
+    ) -> Decay:
         s = _complex(self.nodes)
-        values = transform(s, True)[..., 0, 0, :]
+        values, errors = _on_contour(transform, s, self.check if cross_check else None)
+        values = values[..., 0, 0, :]
         summed = dot(jnp.concatenate([values.real, values.imag], axis=-1), self.table)
         decay = summed[..., : len(times)]
         null = summed[..., -contours.PROBES :]
-        return decay, _share(null, abs(decay).max(), _height(s, values))
+        peak = abs(decay).max()
+        return decay, jnp.maximum(_share(null, peak, _height(s, values)), _share(errors, peak))
 
 
 class MovingTimes(Node):
@@ -95,10 +141,12 @@ class MovingTimes(Node):
     nodes: Float[Array, "2 bands n"]
     weights: Float[Array, "2 bands n"]
     null: Float[Array, "2 bands probes n"]
+    check: CrossCheck | None
 
     @classmethod
-    def build(cls, rule: contours.Bands) -> "MovingTimes":
-        return cls(as_array(rule.edges), _pair(rule.nodes), _pair(rule.weights), _pair(rule.null))
+    def build(cls, rule: contours.Bands, check: CrossCheck | None = None) -> "MovingTimes":
+        edges, nodes, weights, null = rule
+        return cls(as_array(edges), _pair(nodes), _pair(weights), _pair(null), check)
 
     def __call__(
         self,
@@ -107,9 +155,10 @@ class MovingTimes(Node):
         fronts: Array | None,
         period: Array | None,
         *_: object,
+        cross_check: bool = False,
     ) -> Decay:
         s = _complex(self.nodes)
-        values = transform(s.ravel(), True)
+        values, errors = _on_contour(transform, s.ravel(), self.check if cross_check else None)
         values = values.reshape(*values.shape[:-1], *s.shape)  # rows, 2, J, band, node
         since = times[None] if fronts is None else times - fronts[:, None]
         if period is None:
@@ -136,7 +185,7 @@ class MovingTimes(Node):
         error += latest > 1.001 * self.edges[-1]
         if both.shape[-2] == 2:
             error += _share(both[..., 1, :], abs(decay).max(), 1e-3 * height)
-        return decay, error
+        return decay, jnp.maximum(error, _share(errors, abs(decay).max()))
 
     def _at(self, since: Float[Array, "J T"], values: Complex[Array, "*rows J bands n"]) -> Array:
         """Each term at its own times since its front."""
@@ -175,18 +224,18 @@ class Convolved(Node):
             samples = not_none(even_spacing(np.asarray(irf.times)))
             ends = np.asarray(irf.times)[[0, -1]]
             top_frequency = np.pi / samples[1]  # Nyquist's
-            spare = 1.01
+            headroom = 1.01
         else:
             ends = float(irf.center) + np.array([-8, 8]) * float(irf.sigma)
             top_frequency = 6.5 / float(irf.sigma)  # where the Gaussian has fallen to 7e-10
-            spare = 1.4  # so that a fit may narrow it
+            headroom = 1.4  # so that a fit may narrow it
         window = None
         if period is None:
             # The pulses that are not there are damped by e⁻¹⁸, and rounding grows by only e⁶.
             period = 3 * np.ptp([*(ends + shift), times.min(), times.max()])
             window = np.array([period, (18 if times.itemsize == 8 else 9) / period])
         needed = top_frequency * period / (2 * np.pi) + 2
-        harmonics = max(least, 16 * math.ceil(needed * spare / 16))
+        harmonics = max(least, 16 * math.ceil(needed * headroom / 16))
         if (
             isinstance(before, Convolved)
             and max(needed, least) <= before.harmonics <= 2 * harmonics
@@ -242,6 +291,7 @@ class Convolved(Node):
         fronts: object,
         period: Array | None,
         detector: Detector,
+        cross_check: bool = False,  # no pole lies right of its nodes, so it needs none
     ) -> Decay:
         irf = detector.irf
         series = self.tables or self._series(times, period, irf, jnp)
@@ -337,9 +387,13 @@ def choose_timing(
         since = _times_since_fronts(times, fronts)
         return MovingTimes.build(contours.talbot_rule(since, 8 if single else 14))
     first, last, _ = reach_of(times, fronts, period, detector).joined(shared)
-    if fronts is not None or period is not None:  # terms that nearly cancel need more digits
-        return MovingTimes.build(contours.shared_rule(first, last, level, single, margin=2.5))
-    rule = contours.shared_rule(first, last, level, single)
-    if level < contours.LINE and len(times) <= MAX_TABLE_TIMES:
-        return FixedTimes.build(np.asarray(times, float), rule)
-    return MovingTimes.build(rule)
+    moves = fronts is not None or period is not None
+    margin = 2.5 if moves else 0.0  # terms that nearly cancel need more digits
+    rule = contours.shared_rule(first, last, level, single, margin)
+    if level >= contours.LINE:
+        return MovingTimes.build(rule)
+    sharper = contours.shared_rule(first, last, 1 if single else level, single, margin + 3)
+    check = CrossCheck.build(rule, sharper, single)
+    if moves or len(times) > MAX_TABLE_TIMES:
+        return MovingTimes.build(rule, check)
+    return FixedTimes.build(np.asarray(times, float), rule, check)

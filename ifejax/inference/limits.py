@@ -15,7 +15,7 @@ import numpy as np
 
 from ifejax.experiment.project import Project
 from ifejax.inference.scalars import STATIC, Limit, Scalars
-from ifejax.parts import Slot, descend, on_host, put, updated
+from ifejax.parts import Slot, descend, on_host, put
 
 # Conditions on these are built into the parameter map, or there are none.
 UNWATCHED = frozenset(
@@ -56,7 +56,7 @@ class Conditions:
         )
         if not places:
             return cls(None, ())
-        return cls(on_host(updated(project.precomputed(()), solvers={})), places)
+        return cls(on_host(project.precomputed(()).without_solvers()), places)
 
     @property
     def watched(self) -> list[int]:

@@ -1,6 +1,7 @@
-"""What is kept or shared for speed changes no value: padded axes, flat calls and tested rules."""
+"""What is kept or shared for speed changes no value: padded axes and kept solvers."""
 
 import copy
+import functools
 import pickle
 
 import equinox as eqx
@@ -11,7 +12,6 @@ from rate_equations import Rates
 from synthetic import dye, grey, of_peak, random_medium
 
 import ifejax as ife
-from ifejax.experiment import accuracy
 
 YIELD = "components.dye.quantum_yield"
 BEAM = ife.Source(370)
@@ -54,21 +54,18 @@ def test_a_copy_of_any_kind_predicts_from_its_own_values():
     assert expected.sum() < 0.5 * first.sum()
     edited = eqx.tree_at(lambda p: p.medium, project, dye(quantum_yield=0.4))
     np.testing.assert_array_equal(edited.predict()["m"], expected)
-    for twin in (copy.copy(project), copy.deepcopy(project), pickle.loads(pickle.dumps(project))):
+    for twin in (copy.copy(project), copy.deepcopy(project), pickled(project)):
         np.testing.assert_array_equal(twin.predict()["m"], first)
     project.medium.components["dye"] = edited.medium.components["dye"]
     np.testing.assert_array_equal(project.predict()["m"], expected)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_walk_of_small_changes_stays_accurate_and_is_seldom_tested(seed, monkeypatch):
+def test_a_walk_of_small_changes_keeps_its_solver_and_stays_accurate(seed):
     medium = random_medium(seed)
     beam = ife.Source(medium.wavelengths[8])
     decay = ife.Measurement("decay", ife.Unbounded(), beam, times=TIMES)
-    project = ife.Project(medium, {"m": decay})
-    tests = []
-    refined = accuracy.refined
-    monkeypatch.setattr(accuracy, "refined", lambda *a: tests.append(a) or refined(*a))
+    project = start = ife.Project(medium, {"m": decay})
     for _ in range(30):
         values = {
             f"components.{name}.quantum_yield": 1 - 0.95 * (1 - float(part.quantum_yield))
@@ -76,9 +73,13 @@ def test_a_walk_of_small_changes_stays_accurate_and_is_seldom_tested(seed, monke
             if part.emission is not None
         }
         project = project.replace(values)
-    assert 3 <= len(tests) <= 8
+    assert project.solvers["m"] is start.solvers["m"]
     expected = Rates(project.medium).in_flight(8, TIMES)
     assert of_peak(project.predict()["m"], expected) < 1e-6
+
+
+def pickled(value):
+    return pickle.loads(pickle.dumps(value))
 
 
 def test_a_project_built_under_jit_starts_from_its_measurements_solvers():
@@ -87,5 +88,14 @@ def test_a_project_built_under_jit_starts_from_its_measurements_solvers():
     )
     trapped = ife.Project(grey(40, 0.99, 3), {"m": decay})
     assert trapped.levels["m"] > 0
-    inside = jax.jit(lambda medium: ife.Project(medium, trapped.measurements).predict())
-    assert of_peak(inside(trapped.medium)["m"], trapped.predict()["m"]) < 1e-9
+    expected = trapped.predict()["m"]
+
+    def inside(medium, measurement):
+        return ife.Project(medium, {"m": measurement}).predict()["m"]
+
+    for twin_of in (lambda same: same, copy.copy, copy.deepcopy, pickled):
+        twin = twin_of(trapped.measurements["m"])
+        closed_over = jax.jit(functools.partial(inside, measurement=twin))
+        assert of_peak(closed_over(trapped.medium), expected) < 1e-9
+        assert of_peak(jax.jit(inside)(trapped.medium, twin), expected) < 1e-9
+        assert of_peak(jax.jit(ife.Project.predict)(twin_of(trapped))["m"], expected) < 1e-9

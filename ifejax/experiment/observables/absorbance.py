@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -10,16 +9,10 @@ import numpy as np
 from jaxtyping import Array
 
 from ifejax.errors import Problem
-from ifejax.experiment.observables.base import (
-    WAVELENGTHS,
-    Observable,
-    Signal,
-    axis_constraints,
-    path_problems,
-)
+from ifejax.experiment.observables.base import WAVELENGTHS, axis_constraints, path_problems
 from ifejax.experiment.observables.excitation import NODES, with_beams
 from ifejax.experiment.observables.spectrum import true_wavelengths
-from ifejax.experiment.plan import Plan
+from ifejax.experiment.plan import Observable, Plan, Setup, Signal
 from ifejax.kernels.algebra import tiny
 from ifejax.kernels.blocks import in_blocks
 from ifejax.kernels.grid import interpolate, through_slit
@@ -27,9 +20,6 @@ from ifejax.medium import Medium
 from ifejax.optics.geometries import Geometry, StraightPath
 from ifejax.optics.source import beam_start
 from ifejax.parts import Constraint, not_none
-
-if TYPE_CHECKING:
-    from ifejax.experiment.measurement import Measurement
 
 
 class Absorbance(Observable):
@@ -74,7 +64,7 @@ class Absorbance(Observable):
         yield from super().geometry_problems(geometry)
         yield from path_problems(self.name, geometry)
 
-    def constraints(self, measurement: "Measurement", grid: Array) -> Iterator[Constraint]:
+    def constraints(self, measurement: Setup, grid: Array) -> Iterator[Constraint]:
         yield from axis_constraints(measurement, grid)
         efficiency = not_none(measurement.detector).efficiency
         if isinstance(grid, np.ndarray) and efficiency is not None:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +10,17 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ifejax.errors import Problem
-from ifejax.experiment.observables.base import TIMES, Observable, Signal, band_constraints
+from ifejax.experiment.observables.base import TIMES, band_constraints
 from ifejax.experiment.observables.excitation import NODES, excite, in_geometry
-from ifejax.experiment.plan import Plan, allowance, for_each_beam, seen_by
+from ifejax.experiment.plan import (
+    Observable,
+    Plan,
+    Setup,
+    Signal,
+    allowance,
+    for_each_beam,
+    seen_by,
+)
 from ifejax.kernels.algebra import tiny
 from ifejax.kernels.blocks import in_blocks
 from ifejax.kernels.cascade import Start
@@ -20,9 +28,6 @@ from ifejax.medium import Medium
 from ifejax.optics.detector import MeasuredResponse, counting_weights, response_floor
 from ifejax.optics.geometries import Geometry
 from ifejax.parts import Constraint, is_concrete, not_none, on_host
-
-if TYPE_CHECKING:
-    from ifejax.experiment.measurement import Measurement
 
 # In ns. Light that nothing ever absorbs has no mean delay, and rounding gives it a vast one.
 LONGEST_DELAY = 1e12
@@ -45,9 +50,11 @@ class Decay(Observable):
         transform = functools.partial(decay_transform, medium, plan, **options)
         fronts = plan.geometry.fronts_from(medium, not_none(plan.source))
         period = not_none(plan.source).period
-        return not_none(plan.timing)(transform, not_none(plan.axis), fronts, period, plan.detector)
+        invert = not_none(plan.timing)
+        times = not_none(plan.axis)
+        return invert(transform, times, fronts, period, plan.detector, cross_check=plan.cross_check)
 
-    def problems(self, measurement: "Measurement", medium: Medium) -> Iterator[Problem]:
+    def problems(self, measurement: Setup, medium: Medium) -> Iterator[Problem]:
         repeats = not_none(measurement.source).period is not None
         if repeats and not measurement.geometry.has_exit and _is_never_absorbed(medium):
             yield Problem(
@@ -60,10 +67,10 @@ class Decay(Observable):
             what = "the Talbot rule takes no `irf` and no `period`."
             yield Problem("inversion", what, "Remove this key.")
 
-    def constraints(self, measurement: "Measurement", grid: Array) -> Iterator[Constraint]:
+    def constraints(self, measurement: Setup, grid: Array) -> Iterator[Constraint]:
         return band_constraints(measurement, grid)
 
-    def warnings(self, name: str, measurement: "Measurement") -> Iterator[Problem]:
+    def warnings(self, name: str, measurement: Setup) -> Iterator[Problem]:
         irf = not_none(measurement.detector).irf
         if not isinstance(irf, MeasuredResponse):
             return
@@ -92,7 +99,7 @@ class Decay(Observable):
             mend = "Crop it to one period with `range`."
             yield Problem("", f"{subject} holds two pulses.", mend, "irf-two-pulses")
 
-    def dead_points(self, measurement: "Measurement") -> np.ndarray | None:
+    def dead_points(self, measurement: Setup) -> np.ndarray | None:
         """A TCSPC card whose window is longer than the laser's period leaves the rest empty."""
         data = np.asarray(measurement.data)
         times = np.asarray(measurement.axis)

@@ -1,27 +1,17 @@
 """The total light: the spectrum, summed over wavelength."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from jaxtyping import Array
 
 from ifejax.errors import Problem
-from ifejax.experiment.observables.base import (
-    Observable,
-    Signal,
-    band_constraints,
-    exit_problems,
-    with_relative_error,
-)
+from ifejax.experiment.observables.base import band_constraints, exit_problems, with_relative_error
 from ifejax.experiment.observables.excitation import steady_spectrum
-from ifejax.experiment.plan import Plan
+from ifejax.experiment.plan import Observable, Plan, Setup, Signal
 from ifejax.medium import Medium
 from ifejax.optics.detector import counting_weights
 from ifejax.optics.geometries import Geometry
 from ifejax.parts import Constraint
-
-if TYPE_CHECKING:
-    from ifejax.experiment.measurement import Measurement
 
 
 class Light(Observable):
@@ -42,5 +32,5 @@ class Light(Observable):
         yield from super().geometry_problems(geometry)
         yield from exit_problems("total light", geometry)
 
-    def constraints(self, measurement: "Measurement", grid: Array) -> Iterator[Constraint]:
+    def constraints(self, measurement: Setup, grid: Array) -> Iterator[Constraint]:
         return band_constraints(measurement, grid)

@@ -1,7 +1,7 @@
 """The steady-state emission spectrum."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -9,24 +9,19 @@ from jaxtyping import Array, Float
 from ifejax.errors import Problem
 from ifejax.experiment.observables.base import (
     WAVELENGTHS,
-    Observable,
-    Signal,
     axis_constraints,
     exit_problems,
     on_the_grid,
     with_relative_error,
 )
 from ifejax.experiment.observables.excitation import steady_spectrum
-from ifejax.experiment.plan import Plan
+from ifejax.experiment.plan import Observable, Plan, Setup, Signal
 from ifejax.kernels.algebra import dot
 from ifejax.kernels.grid import through_slit, trapezoid_weights
 from ifejax.medium import Medium
 from ifejax.optics.detector import sensitivity
 from ifejax.optics.geometries import Geometry
 from ifejax.parts import Constraint
-
-if TYPE_CHECKING:
-    from ifejax.experiment.measurement import Measurement
 
 
 class Spectrum(Observable):
@@ -61,7 +56,7 @@ class Spectrum(Observable):
         yield from super().geometry_problems(geometry)
         yield from exit_problems(self.name, geometry)
 
-    def constraints(self, measurement: "Measurement", grid: Array) -> Iterator[Constraint]:
+    def constraints(self, measurement: Setup, grid: Array) -> Iterator[Constraint]:
         return axis_constraints(measurement, grid)
 
     def summary_units(self, geometry: Geometry, points: int) -> dict[str, str]:

@@ -1,23 +1,18 @@
 """The excitation light that reaches the detector without having been absorbed."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from ifejax.errors import Problem
-from ifejax.experiment.observables.base import Observable, Signal
 from ifejax.experiment.observables.excitation import excite, summed_over_lamp
-from ifejax.experiment.plan import Plan
+from ifejax.experiment.plan import Observable, Plan, Setup, Signal
 from ifejax.kernels.cascade import Start
 from ifejax.medium import Medium
 from ifejax.optics.detector import sensitivity
 from ifejax.optics.geometries import Geometry
 from ifejax.parts import not_none
-
-if TYPE_CHECKING:
-    from ifejax.experiment.measurement import Measurement
 
 
 class Unconverted(Observable):
@@ -43,7 +38,7 @@ class Unconverted(Observable):
             what = "its detector does not see the beam."
             yield Problem("geometry", what, 'Use a cuvette with view = "all".')
 
-    def problems(self, measurement: "Measurement", medium: Medium) -> Iterator[Problem]:
+    def problems(self, measurement: Setup, medium: Medium) -> Iterator[Problem]:
         if not_none(measurement.source).particle is not None:
             what = "a particle has no beam that could stay unconverted."
             yield Problem("source", what, "Give a `wavelength` or a `spectrum`.")

@@ -5,26 +5,21 @@ That is why a resumed scan equals one that ran through.
 """
 
 import contextlib
-import functools
-import itertools
 import math
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
-from ifejax.compiling import host_jit
 from ifejax.errors import InputError, collected_warnings
-from ifejax.experiment import accuracy, paths
+from ifejax.experiment import accuracy, extremes, paths
 from ifejax.experiment.project import Project
 from ifejax.kernels.contours import LINE, TOP
-from ifejax.workflows.scanning.kernel import Kernel, Outcome, is_physical
+from ifejax.workflows.scanning.kernel import Kernel, Outcome
 from ifejax.workflows.scanning.layout import INACCURATE, OK, UNPHYSICAL, Layout
 from ifejax.workflows.scanning.points import Region
 
 # Once so many points of a chunk have failed even with rules of their own, the rest are given up.
 _MAX_FAILURES = 3
-_MAX_CORNERS = 16
 _RETRY_BATCH = 64  # few points need a second try
 
 
@@ -110,35 +105,10 @@ class Scanner:
         }
         if not levels:
             return project
-        survey = self.layout.points.survey()
-        with np.errstate(over="ignore"):  # what float32 cannot hold is unphysical
-            physical = _are_physical(project, survey.astype(self.layout.dtype), self.moving)
-        for point in _outermost(survey[np.asarray(physical)]):
+        for point in extremes.of_points(project, self.moving, self.layout.points.survey()):
             there = paths.assign(project, self.layout.points.named(point))
             for name in [name for name, level in levels.items() if level < LINE]:
                 with contextlib.suppress(InputError):
                     plan = accuracy.refined(name, there.medium, there.plan(name), thorough=False)
                     levels[name] = max(levels[name], min(plan.level, LINE))
         return project.at_levels(levels)
-
-
-@functools.partial(host_jit, optimise=False, static_argnums=2)
-def _are_physical(project: Project, values: jax.Array, moving: tuple[str, ...]) -> jax.Array:
-    return jax.vmap(functools.partial(is_physical, project, moving))(values)
-
-
-def _outermost(points: Float[np.ndarray, "n paths"]) -> Float[np.ndarray, "few paths"]:
-    """The points that lie furthest towards the corners of their box, and towards its faces."""
-    count, width = points.shape
-    if not count:
-        return points
-    if 2**width <= _MAX_CORNERS:
-        corners = np.array([*itertools.product((-1.0, 1.0), repeat=width)])
-    else:
-        corners = np.random.default_rng(0).choice((-1.0, 1.0), (_MAX_CORNERS, width))
-        corners[:2] = [[1], [-1]]
-    # By rank, so that an axis counts alike whether its values are spaced evenly or geometrically.
-    ranks = np.stack([np.unique(column, return_inverse=True)[1] for column in points.T], axis=1)
-    positions = ranks / np.maximum(ranks.max(0), 1)
-    directions = np.concatenate([corners, np.eye(width), -np.eye(width)])
-    return points[np.unique((positions @ directions.T).argmax(0))]

@@ -13,13 +13,12 @@ import jax.extend
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from ifejax.compiling import host_jit
 from ifejax.experiment import paths
 from ifejax.experiment.project import Project
 from ifejax.inference.likelihood import log_likelihood, measured
-from ifejax.parts import descend
 from ifejax.workflows.scanning.layout import stored_name
 
 # The size of a batch's largest temporary array:
@@ -50,22 +49,10 @@ def processor_count() -> int:
     return os.cpu_count() or 1
 
 
-def is_physical(
-    project: Project, moving: tuple[str, ...], values: Float[Array, " paths"]
-) -> Bool[Array, ""]:
-    """Whether `project.replace` would accept these values at the `moving` paths."""
-    project = paths.assign(project, dict(zip(moving, values, strict=True)))
-    # Whole arrays are tested, since setting some fractions of a delay moves its others.
-    slots = [paths.find(project, path) for path in moving]
-    holds = [slot.spec.domain.contains(descend(project, slot.keys)) for slot in slots]
-    return functools.reduce(jnp.logical_and, holds, project.is_physical(moving))
-
-
 def at_point(
     project: Project, moving: tuple[str, ...], curves: bool, values: Float[Array, " paths"]
 ) -> Outcome:
     """The variables of a `Layout`, with these values at the `moving` paths."""
-    physical = is_physical(project, moving, values)
     project = paths.assign(project, dict(zip(moving, values, strict=True)))
     signals, errors = project.evaluate()
     results: dict[str, Array] = {}
@@ -83,7 +70,7 @@ def at_point(
     if measured(project):
         results["log_likelihood"] = log_likelihood(project, signals)
     stored = {stored_name(name): value for name, value in results.items()}
-    return Outcome(stored, jnp.stack(excess), physical)
+    return Outcome(stored, jnp.stack(excess), project.is_physical(moving))
 
 
 class Kernel:

@@ -7,7 +7,6 @@ from synthetic import CASES
 import ifejax
 from ifejax.kernels.contours import LINE
 from ifejax.workflows.scanning.evaluation import Scanner
-from ifejax.workflows.scanning.kernel import is_physical
 from ifejax.workflows.scanning.layout import Layout
 from ifejax.workflows.scanning.points import choose_points
 
@@ -41,7 +40,7 @@ def test_fractions_that_leave_a_negative_rest_are_unphysical(project):
         ifejax.Medium(project.medium.wavelengths, {"dye": dye}, 1.4), project.measurements
     )
     moving = ("components.dye.lifetime.0.fraction", "components.dye.lifetime.1.fraction")
-    check = jax.jit(lambda values: is_physical(mixed, moving, values))
+    check = jax.jit(lambda x: mixed.replace(dict(zip(moving, x, strict=True))).is_physical(moving))
     assert check(np.array([0.4, 0.5])) and not check(np.array([0.6, 0.5]))
 
 
