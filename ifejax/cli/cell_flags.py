@@ -15,6 +15,12 @@ CELLS = {kind: shape for kind, shape in GEOMETRIES.items() if shape.is_cell}
 _NO_CELL = Problem("--cell", "it is missing.", f"Give one of: {', '.join(CELLS)}.", "missing")
 
 
+def _summary(shape: type[Geometry]) -> str:
+    first = (shape.__doc__ or shape.kind).splitlines()[0]
+    ideal = " It is idealised, with all light on one axis." * shape.approximates_cell
+    return f"{first[0].lower()}{first[1:]}{ideal}"
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class _Cell:
     """What the flags do. `Cell` adds one field for each key of the geometries in `CELLS`."""
@@ -22,8 +28,7 @@ class _Cell:
     cell: Annotated[
         str | None,
         Parameter(
-            help="cuvette is a real cell with reflecting walls. orthogonal (at a right angle) and"
-            " front_face are idealised cells, with all light on one axis.",
+            help=" ".join(f"{kind}: {_summary(shape)}" for kind, shape in CELLS.items()),
             choices=tuple(CELLS),
         ),
     ] = None

@@ -1,6 +1,5 @@
 """`ifejax correct`: an intrinsic emission spectrum from two files."""
 
-import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -8,13 +7,12 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from ifejax.cli.cell_flags import CELLS, Cell, missing_cell_flags
-from ifejax.errors import InputError, Problem, recorded_warnings
+from ifejax.errors import InputError, Problem
 from ifejax.io import curves
 from ifejax.io.project.bundle import named_files
 from ifejax.report.result import JobResult, open_folder, publish
 from ifejax.workflows.correction import inputs, method
 from ifejax.workflows.correction.result import FILES
-from ifejax.workflows.starter.uncertainties import UNSTATED, usual_values
 
 SPELLINGS = curves.KEY_SPELLINGS | {"path": "--path", "geometry": "--cell"}
 
@@ -92,15 +90,7 @@ def correct(
     }
     files = named_files([absorbance, emission])
     folder = open_folder(out, "correct", FILES, files, overwrite=overwrite)
-    with recorded_warnings() as doubts:
-        result = method.correct(**settings, geometry=geometry, progress=True)
-    notes = [
-        f"{UNSTATED[key].capitalize()}. If not, give `{key}`."
-        for key in usual_values(geometry)
-        if key != "wall_loss"  # which draws a warning of its own where it matters
-    ]
-    result = dataclasses.replace(result, doubts=tuple(doubts), notes=tuple(notes))
-    result = dataclasses.replace(result, _title=Path(settings["emission"]["file"]).name)
+    result = method.correct(**settings, geometry=geometry, progress=True)
     publish(result, folder, settings=settings | {"geometry": cell.table()})
     return result
 
@@ -109,7 +99,7 @@ def missing_flags(given: Mapping[str, list[str]]) -> list[Problem]:
     """The flags that this cell and these two files make necessary, and that were not given."""
     problems = missing_cell_flags(given)
     shape = CELLS.get(given.get("cell", [""])[0])
-    if shape is not None and method.has_walls(shape):
+    if shape is not None and shape.has_walls:
         what = "it is missing, and the walls' reflections depend on it."
         problems.append(Problem("refractive_index", what, "Give the liquid's.", "missing"))
     if {"absorbance", "emission"} <= given.keys():

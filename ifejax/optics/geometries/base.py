@@ -9,17 +9,30 @@ from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from ifejax.errors import InputError, Problem
 from ifejax.kernels.cascade import Cascade, Start
 from ifejax.medium import Medium
 from ifejax.optics.source import Source
-from ifejax.parts import Constraint, Part
+from ifejax.parts import Constraint, Part, Practice, Slot, slots
 
 Excite = Callable[[Complex[Array, " S"]], tuple[Cascade, Start]]  # medium and source at any s
 
 GEOMETRIES: dict[str, type["Geometry"]] = {}
+
+# Keys that several cells have. A length is right to about 1 %, and places are judged by eye.
+LENGTH = Practice(0.01, "value")
+ANGLE = Practice(2.0, is_exact_at_zero=True)
+WINDOW = Practice(
+    0.05,
+    "width",
+    if_unstated="the detector is taken to see the cell's whole width",
+    usual=(0.35, 0.65),  # through a fluorometer's slit
+    spread=0.2,
+    is_fitted=True,
+)
 
 
 class PathLengths(NamedTuple):
@@ -28,6 +41,24 @@ class PathLengths(NamedTuple):
     beam: float  # of the liquid, along the beam
     view: float  # of the liquid, along the line of sight
     unseen: float = 0.0  # of the beam, before it reaches the stretch that the detector sees
+
+    @property
+    def finite(self) -> "PathLengths":
+        """The same with the usual 1 cm in place of an infinite length, for rough formulas."""
+        return PathLengths(*(length if np.isfinite(length) else 1.0 for length in self))
+
+    @property
+    def width(self) -> float:
+        """The length that sets how well places in a cell are known: 1 cm unless it is narrower."""
+        return min(self.beam, self.view, 1.0)
+
+
+class Unstated(NamedTuple):
+    """A key of a cell that was left out, although a real bench has a value for it."""
+
+    practice: Practice
+    usual: np.ndarray
+    spread: float | None  # the standard deviation of `usual`, if it is wider than a stated value's
 
 
 class Geometry(Part):
@@ -46,8 +77,10 @@ class Geometry(Part):
     allows_contours: ClassVar[bool] = True
     # It stands for a real cell, with all light on one axis.
     approximates_cell: ClassVar[bool] = False
-    # A fluorometer's cell, which the commands offer as flags.
+    # A fluorometer's cell. The commands offer its keys as flags, and follow their `practice`.
     is_cell: ClassVar[bool] = False
+    # Light is refracted as it leaves, so the liquid's index must be known.
+    has_walls: ClassVar[bool] = False
     # Light leaves it, so it has a steady-state spectrum.
     has_exit: ClassVar[bool] = True
     takes_beam: ClassVar[bool] = True
@@ -96,6 +129,39 @@ class Geometry(Part):
             )
         )
 
+    def practices(self) -> Iterator[tuple[Slot, Practice]]:
+        """Each of its numbers that declares how an ordinary bench has it."""
+        for slot in slots(self, deep=False):
+            if slot.spec.practice is not None:
+                yield slot, slot.spec.practice
+
+    def usual_uncertainties(self) -> dict[str, float]:
+        """The standard deviations of the keys that have a value, by path, such as "window.0"."""
+        sigmas = {}
+        for slot, practice in self.practices():
+            value = slot.get(self)
+            if value is None or (practice.is_exact_at_zero and value == 0):
+                continue
+            scales = {"unit": 1.0, "width": self.path_lengths().width, "value": float(value)}
+            sigmas[slot.path] = practice.sigma * scales[practice.scale]
+        return sigmas
+
+    def unstated(self) -> dict[str, Unstated]:
+        """The keys that have a usual value and were left out. A value of 0 counts as left out."""
+        found = {}
+        for slot, practice in self.practices():
+            key = slot.keys[0]
+            whole = None if slot.spec.fill is None else slot.spec.fill(self)
+            has_no_meaning = slot.spec.fill is not None and whole is None
+            if practice.usual is None or has_no_meaning or np.any(vars(self)[key]):
+                continue
+            scale = 1.0 if practice.scale == "unit" else self.path_lengths().width
+            if whole is not None and slot.spec.length:  # a stretch
+                scale = float(np.ptp(np.asarray(whole)))
+            spread = None if practice.spread is None else practice.spread * scale
+            found[key] = Unstated(practice, np.multiply(practice.usual, scale), spread)
+        return found
+
     def refraction_factor(self, refractive_index: float) -> float:
         """What turns its signal into one per incident photon and per unit of solid angle in air.
 
@@ -108,6 +174,11 @@ class Geometry(Part):
     @property
     def is_closed_form(self) -> bool:
         """Whether its results are the same at every level, because no distance is inverted."""
+        return False
+
+    @property
+    def is_in_sphere(self) -> bool:
+        """Whether it stands in an integrating sphere. Then it also gives `unconverted`."""
         return False
 
     @property

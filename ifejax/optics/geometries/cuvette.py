@@ -23,7 +23,7 @@ from ifejax.optics.cell3d.tables import Shape, Tables, tabulate
 from ifejax.optics.cell3d.unconverted import beam_exits
 from ifejax.optics.cell3d.walls import WALLS, reflectance
 from ifejax.optics.geometries import cuvette_checks
-from ifejax.optics.geometries.base import Excite, PathLengths
+from ifejax.optics.geometries.base import ANGLE, WINDOW, Excite, PathLengths
 from ifejax.optics.geometries.tabulated import Tabulated
 from ifejax.optics.source import Source
 from ifejax.parts import (
@@ -33,6 +33,7 @@ from ifejax.parts import (
     REAL,
     Constraint,
     Domain,
+    Practice,
     choice,
     choices,
     is_concrete,
@@ -81,6 +82,7 @@ class Cuvette(Tabulated):
     kind: ClassVar[str] = "cuvette"
     finest: ClassVar[int] = FINEST
     is_cell: ClassVar[bool] = True
+    has_walls: ClassVar[bool] = True
     takes_whole_lamp: ClassVar[bool] = True
 
     size: Float[Array, " 3"] = quantity(
@@ -98,7 +100,19 @@ class Cuvette(Tabulated):
         "Refractive index around the cell", "", Domain(1.0), default=1.0
     )
     wall_loss: Float[Array, ""] = quantity(
-        "Share lost from each reflection", "", FRACTION, default=0.0, typical=0.03
+        "Share lost from each reflection",
+        "",
+        FRACTION,
+        default=0.0,
+        typical=0.03,
+        # At a used cuvette's wall or its holder. With none, total reflection traps light for ever.
+        practice=Practice(
+            0.02,
+            if_unstated="the walls are taken to lose no light",
+            usual=0.03,
+            is_essential=True,
+            is_fitted=True,
+        ),
     )
     window: Float[Array, " 2"] | None = quantity(
         "Stretch that is seen: along x from the side, along y from the front",
@@ -109,6 +123,7 @@ class Cuvette(Tabulated):
         length=2,
         fill=lambda self: None if self.view == "all" else self._window(np)[:2],
         typical=0.1,
+        practice=WINDOW,
     )
     window_height: Float[Array, ""] | None = quantity(
         "Height that is seen, centred on the beam",
@@ -116,13 +131,38 @@ class Cuvette(Tabulated):
         POSITIVE,
         default=None,
         fill=lambda self: None if self.view == "all" else np.asarray(self.size)[2],
+        practice=Practice(
+            0.1,
+            "width",
+            if_unstated="the detector is taken to see the cell's whole height",
+            usual=1.0,
+        ),
     )
     _: dataclasses.KW_ONLY
     beam_width: Float[Array, ""] = quantity(
-        "Width of the beam on the wall x = 0, along y", "cm", NON_NEGATIVE, default=0.0, typical=0.1
+        "Width of the beam on the wall x = 0, along y",
+        "cm",
+        NON_NEGATIVE,
+        default=0.0,
+        typical=0.1,
+        practice=Practice(
+            0.1,
+            "width",
+            if_unstated="the beam is taken to have no width",
+            usual=0.3,
+            spread=0.2,
+            is_fitted=True,
+        ),
     )
     beam_height: Float[Array, ""] = quantity(
-        "Height of the beam on the wall x = 0", "cm", NON_NEGATIVE, default=0.0, typical=0.1
+        "Height of the beam on the wall x = 0",
+        "cm",
+        NON_NEGATIVE,
+        default=0.0,
+        typical=0.1,
+        practice=Practice(
+            0.1, "width", if_unstated="the beam is taken to have no height", usual=0.8
+        ),
     )
     beam_offset: Float[Array, ""] = quantity(
         "Offset of the beam from the wall's centre, towards +y",
@@ -130,6 +170,7 @@ class Cuvette(Tabulated):
         REAL,
         default=0.0,
         typical=0.1,
+        practice=Practice(0.1, "width", is_fitted=True),
     )
     beam_angle: Float[Array, ""] = quantity(
         "Angle of the beam from the wall's normal, outside the cell, towards +y",
@@ -137,6 +178,7 @@ class Cuvette(Tabulated):
         _ANGLE,
         default=0.0,
         typical=10.0,
+        practice=ANGLE,
     )
     view_angle: Float[Array, ""] = quantity(
         "Angle of the detected light from the viewed wall's normal, outside the cell",
@@ -144,6 +186,7 @@ class Cuvette(Tabulated):
         _ANGLE,
         default=0.0,
         typical=10.0,
+        practice=ANGLE,
     )
     walls: tuple[str, ...] | None = choices('The walls that count, with view = "all"', *WALLS)
     sphere_return: Float[Array, ""] | None = quantity(
@@ -151,6 +194,7 @@ class Cuvette(Tabulated):
         "",
         FRACTION,
         default=None,
+        practice=Practice(0.1, "value"),
     )
 
     def structure_problems(self) -> Iterator[Problem]:
@@ -175,11 +219,15 @@ class Cuvette(Tabulated):
 
     def refraction_factor(self, refractive_index: float) -> float:
         """Fresnel's loss as the beam enters, and for a window the 1/n² of the solid angle."""
-        if self.sphere_return is not None:
+        if self.is_in_sphere:
             return 1.0
         ratio = refractive_index / float(self.outside_index)
         entering = 1 - float(reflectance(np.cos(np.radians(float(self.beam_angle))), 1 / ratio))
         return entering if self.view == "all" else entering / ratio**2
+
+    @property
+    def is_in_sphere(self) -> bool:
+        return self.sphere_return is not None
 
     @property
     def has_unconverted(self) -> bool:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from ifejax.kernels.algebra import reciprocal, scaled
 from ifejax.kernels.cascade import Cascade, Start
 from ifejax.optics.geometries.axial import Axial, Reading, at_distance, flight
-from ifejax.optics.geometries.base import PathLengths
+from ifejax.optics.geometries.base import ANGLE, LENGTH, PathLengths
 from ifejax.parts import POSITIVE, Domain, quantity
 
 
@@ -31,10 +31,19 @@ class FrontFace(Axial):
     takes_particle: ClassVar[bool] = False
 
     thickness: Float[Array, ""] | None = quantity(
-        "Thickness of the slab", "cm", POSITIVE, default=None
+        "Thickness of the slab",
+        "cm",
+        POSITIVE,
+        default=None,
+        practice=LENGTH._replace(if_unstated="the slab is taken to be infinitely thick", usual=1.0),
     )
     angle: Float[Array, ""] = quantity(
-        "Angle of view inside the liquid", "degree", Domain(0.0, 89.0), default=0.0, typical=100.0
+        "Angle of view inside the liquid",
+        "degree",
+        Domain(0.0, 89.0),
+        default=0.0,
+        typical=100.0,
+        practice=ANGLE,
     )
 
     @property

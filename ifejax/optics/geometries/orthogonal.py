@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from ifejax.kernels.algebra import mean_exp, reciprocal
 from ifejax.kernels.cascade import Cascade, Start
 from ifejax.optics.geometries.axial import Axial, Reading, at_distance, flight
-from ifejax.optics.geometries.base import PathLengths
+from ifejax.optics.geometries.base import LENGTH, WINDOW, PathLengths
 from ifejax.parts import NON_NEGATIVE, POSITIVE, Constraint, quantity
 
 
@@ -31,7 +31,7 @@ class Orthogonal(Axial):
     is_cell: ClassVar[bool] = True
     takes_particle: ClassVar[bool] = False
 
-    width: Float[Array, ""] = quantity("Width of the cell", "cm", POSITIVE)
+    width: Float[Array, ""] = quantity("Width of the cell", "cm", POSITIVE, practice=LENGTH)
     window: Float[Array, " 2"] | None = quantity(
         "Stretch of the beam that is seen",
         "cm",
@@ -41,6 +41,7 @@ class Orthogonal(Axial):
         length=2,
         fill=lambda self: np.array([0.0, self.width]),
         typical=0.1,
+        practice=WINDOW,
     )
 
     def constraints(self) -> Iterator[Constraint]:

@@ -1,53 +1,68 @@
 """What can make a correction wrong although it looks right."""
 
-import dataclasses
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ifejax.errors import Problem
+from ifejax.io import curves
 from ifejax.io.project.checks import tail_warnings
 from ifejax.medium.tail_checks import PAIR_CODES
-from ifejax.parts import as_array, slots, updated
-from ifejax.workflows.correction.inputs import Absorption, Scans
-from ifejax.workflows.correction.inversion import Sample, Solution, finite_length, noise_level
-from ifejax.workflows.correction.result import OK
-from ifejax.workflows.starter.uncertainties import WALL_LOSS
+from ifejax.optics.geometries import Geometry
+from ifejax.parts import as_array, updated
+from ifejax.workflows.bench.absorption import Absorption
+from ifejax.workflows.bench.solution import Solution
+from ifejax.workflows.correction.scans import Corrected, Corrector, noise_level
 
-NOTABLE = 0.01  # a share of the peak, or of the light, that is worth a warning
+NOTABLE = 0.01  # of the peak, or of the light: about what a good spectrum is right to
+VISIBLE = 0.05  # of the peak, or an optical depth: what shows in a plot at a glance
 HIGHEST_ABSORBANCE = 3.0  # that an ordinary spectrophotometer reads truly
+_THICK = 5.0  # 1/cm: a slab of 1 cm then lets under 1 % of the beam through
 
 
 def doubts(
-    sample: Sample,
+    corrector: Corrector,
     absorption: Absorption,
-    scans: Scans,
+    as_read: curves.Absorption,
     status: np.ndarray,
-    solutions: Sequence[Solution],
-    is_thermal: bool,
+    scans: Sequence[Corrected],
 ) -> Iterator[Problem]:
     """One warning for each kind of doubt. In an EEM it speaks of the brightest scan that has it."""
-    good = status == OK
-    lit = np.array([solution.spectrum.any() for solution in solutions])
-    row = int(np.where(lit, (scans.y * good).sum(1), -np.inf).argmax())
-    spectrum = np.maximum(solutions[row].spectrum, 0)
-    yield from _absorbance_doubts(sample, absorption, scans.beams, spectrum * good[row], is_thermal)
-    yield from _tail_doubts(sample, absorption, spectrum, is_thermal)
-    yield from _wall_loss_doubts(sample, scans.beams[row], scans.y[row], good[row], solutions[row])
-    yield from _scan_doubts(sample, scans, status, solutions)
+    lit = [scan for scan in scans if scan.spectrum.any()]
+    brightest = max(lit, key=lambda scan: scan.solution.signal[scan.good].sum())
+    solution = brightest.solution
+    shown = brightest.spectrum * brightest.good
+    in_band = shown > 2 * NOTABLE * shown.max()
+    light = np.append(solution.wavelengths[in_band], [x.solution.excitation for x in scans])
+    if solution.tail is None:
+        yield from _measured_tail_doubts(solution, in_band, absorption.at(light))
+    reading = replace(absorption, curve=as_read).at(light).max()
+    if as_read.quantity == "absorbance" and reading > HIGHEST_ABSORBANCE + 1e-3:
+        yield Problem(
+            "",
+            f"An absorbance of {reading:.2g} is used. Stray light and fluorescence make most"
+            f" spectrophotometers read too low above {HIGHEST_ABSORBANCE:g}.",
+            "Measure it in a thinner cell, or diluted with its `dilution`.",
+            "high-absorbance",
+        )
+    yield from _pair_doubts(absorption, brightest)
+    yield from _unstated_doubts(corrector, brightest)
+    yield from _scan_doubts(status, scans)
 
 
-def _absorbance_doubts(
-    sample: Sample,
-    absorption: Absorption,
-    beams: np.ndarray,
-    spectrum: np.ndarray,
-    is_thermal: bool,
+def unstated_notes(geometry: Geometry) -> Iterator[str]:
+    """What is assumed of the cell. An essential key draws a warning instead, where it matters."""
+    for key, (practice, _, _) in geometry.unstated().items():
+        if not practice.is_essential:
+            yield f"{practice.if_unstated.capitalize()}. If not, give `{key}`."
+
+
+def _measured_tail_doubts(
+    solution: Solution, in_band: np.ndarray, used: np.ndarray
 ) -> Iterator[Problem]:
-    in_band = spectrum > 0.02 * spectrum.max()
-    used = absorption.at(np.append(sample.x[in_band], beams))
-    if used.min() < 0 and not is_thermal:
+    if used.min() < 0:
         yield Problem(
             "",
             f"The absorbance is negative at {(used < 0).sum()} wavelengths of the light, down to"
@@ -56,116 +71,101 @@ def _absorbance_doubts(
             'Subtract one, as in "FILE,baseline=[600,650]" for the mean over a clear range.',
             "negative-absorbance",
         )
-    # Only outside = "zero" puts two points this close together.
-    steps = abs(np.diff(absorption.y)) * (np.diff(absorption.x) < 1e-5)
-    steps *= np.interp(absorption.x[1:], sample.x, in_band, 0, 0) > 0
-    if steps.max() * _view_length(sample) > 0.05 and not is_thermal:
+    absorption = solution.absorption
+    ends = absorption.curve.x[[0, -1]]
+    is_cut = np.interp(absorption.span, solution.wavelengths, in_band, 0, 0) > 0
+    steps = abs(absorption.at(ends)) * is_cut * absorption.is_zero_beyond
+    if steps.max() * _view_length(solution) > VISIBLE:
         yield Problem(
             "",
-            f"The absorbance is cut off at {absorption.x[steps.argmax()]:.4g} nm, where it is still"
+            f"The absorbance is cut off at {ends[steps.argmax()]:.4g} nm, where it is still"
             f" {steps.max() / math.log(10):.2g} per cm, which puts a step in the result.",
             "Use one that reaches further.",
             "cut-absorbance",
         )
-    if absorption.per_absorbance is not None:
-        reading = used.max() / absorption.per_absorbance
-        if reading > HIGHEST_ABSORBANCE + 1e-3:
-            yield Problem(
-                "",
-                f"An absorbance of {reading:.2g} is used. Stray light and fluorescence make most"
-                f" spectrophotometers read too low above {HIGHEST_ABSORBANCE:g}.",
-                "Measure it in a thinner cell, or diluted with its `dilution`.",
-                "high-absorbance",
-            )
 
 
-def _tail_doubts(
-    sample: Sample, absorption: Absorption, spectrum: np.ndarray, is_thermal: bool
-) -> Iterator[Problem]:
+def _pair_doubts(absorption: Absorption, scan: Corrected) -> Iterator[Problem]:
+    solution = scan.solution
+    x = solution.wavelengths
+    is_thermal = solution.tail is not None
     # The tail is judged against the band's peak, which may lie outside the emission's axis.
-    grid = np.union1d(sample.x, absorption.x[absorption.x < sample.x[0]])
-    emission = np.interp(grid, sample.x, spectrum, 0, 0)
+    grid = np.union1d(x, absorption.curve.x[absorption.curve.x < x[0]])
     for problem in tail_warnings(
         grid,
         absorption.at(grid),
-        emission,
+        np.interp(grid, x, np.maximum(scan.spectrum, 0), 0, 0),
         absorption.floor,
-        length=_view_length(sample),
+        length=_view_length(solution),
         is_thermal=is_thermal,
     ):
         # With no re-emission the absorber need not be the emitter, as in a sample of river water.
-        if sample.quantum_yield or is_thermal or problem.code not in PAIR_CODES:
+        if solution.quantum_yield or is_thermal or problem.code not in PAIR_CODES:
             yield problem.at("absorbance")
 
 
-def _wall_loss_doubts(
-    sample: Sample, beam: float, data: np.ndarray, good: np.ndarray, solution: Solution
-) -> Iterator[Problem]:
-    """Walls that lose nothing trap light for ever, which no real cell does."""
-    geometry = sample.geometry
-    is_lossless = any(
-        slot.path == "wall_loss" and slot.get(geometry) == 0 for slot in slots(geometry, deep=False)
-    )
-    if not is_lossless:
-        return
-    lossy = updated(geometry, wall_loss=as_array(WALL_LOSS))
-    other = dataclasses.replace(sample, geometry=lossy).solve(beam, data, good)
-    corrected = (data * solution.factor)[good]
-    change = abs((data * other.factor)[good] - corrected).max() / corrected.max()
-    reshaped = abs(other.spectrum - solution.spectrum)[good].max() / solution.spectrum.max()
-    if max(change, reshaped) > NOTABLE:
-        yield Problem(
-            "",
-            "The result depends on the light that the cell's walls lose at each reflection, which"
-            f" is taken as 0. With a realistic {WALL_LOSS:g}, the corrected signal changes by"
-            f" {100 * change:.1f} % of its peak, and its shape by {100 * reshaped:.1f} %.",
-            f"Give `wall_loss`, as {WALL_LOSS:g} if you have not measured it.",
-            "wall-loss",
-        )
+def _unstated_doubts(corrector: Corrector, scan: Corrected) -> Iterator[Problem]:
+    """Try a usual value for each essential key of the cell that was left out."""
+    solution = scan.solution
+    good = scan.good
+    corrected = (solution.signal * scan.factor)[good]
+    for key, (practice, usual, _) in solution.geometry.unstated().items():
+        if not practice.is_essential:
+            continue
+        cell = updated(solution.geometry, **{key: as_array(usual)})
+        other = corrector.corrected(replace(solution, geometry=cell, usable=good))
+        change = abs((solution.signal * other.factor)[good] - corrected).max() / corrected.max()
+        reshaped = abs(other.spectrum - scan.spectrum)[good].max() / scan.spectrum.max()
+        if max(change, reshaped) > NOTABLE:
+            yield Problem(
+                "",
+                f"{practice.if_unstated.capitalize()}, and the result depends on that. With a"
+                f" realistic {usual}, the corrected signal changes by {100 * change:.1f} % of its"
+                f" peak, and its shape by {100 * reshaped:.1f} %.",
+                f"Give `{key}`, as {usual} if you have not measured it.",
+                key.replace("_", "-"),
+            )
 
 
-def _scan_doubts(
-    sample: Sample, scans: Scans, status: np.ndarray, solutions: Sequence[Solution]
-) -> Iterator[Problem]:
-    good = status == OK
-    heights = np.where(good, scans.y, 0).max(1)
+def _scan_doubts(status: np.ndarray, scans: Sequence[Corrected]) -> Iterator[Problem]:
+    heights = np.array([scan.solution.signal[scan.good].max(initial=0) for scan in scans])
     by_code: dict[str, list[tuple[float, Problem]]] = {}
     for row in np.argsort(-heights):
-        beam = scans.beams[row]
-        data = scans.y[row]
-        problems = [*_cell_doubts(sample, beam, solutions[row])]
+        scan = scans[row]
+        problems = [*_cell_doubts(scan)]
         # The shape of a scan that is mostly noise is not worth a warning.
-        is_clear = heights[row] > max(0.05 * heights.max(), 10 * noise_level(data[good[row]]))
-        if (is_clear or heights[row] == heights.max()) and solutions[row].spectrum.any():
-            problems += _gap_doubts(sample.x, status[row], solutions[row])
-            problems += _shape_doubts(sample, beam, data, good[row], solutions[row])
+        noise = noise_level(scan.solution.signal[scan.good])
+        is_clear = heights[row] > max(VISIBLE * heights.max(), 10 * noise)
+        if (is_clear or heights[row] == heights.max()) and scan.spectrum.any():
+            problems += _gap_doubts(status[row], scan)
+            problems += _shape_doubts(scan)
         for problem in problems:
-            by_code.setdefault(problem.code, []).append((beam, problem))
+            by_code.setdefault(problem.code, []).append((scan.solution.excitation, problem))
     for (beam, problem), *others in by_code.values():
-        if len(scans.beams) == 1:
+        if len(scans) == 1:
             yield problem
         else:
             more = f" and {len(others)} more" if others else ""
             yield problem.at(f"At {beam:g} nm excitation{more}")
 
 
-def _cell_doubts(sample: Sample, beam: float, solution: Solution) -> Iterator[Problem]:
-    geometry = sample.geometry
+def _cell_doubts(scan: Corrected) -> Iterator[Problem]:
+    geometry = scan.solution.geometry
     lengths = geometry.path_lengths()
-    at_beam = float(sample.coefficient_at(beam))
-    if not solution.converged:
+    at_beam = float(scan.solution.coefficient_at(scan.solution.excitation))
+    if not scan.converged:
         what = "The correction did not converge, so do not use it."
         yield Problem("", what, "Measure a weaker sample.", "not-converged")
-    if geometry.approximates_cell and solution.reemitted > NOTABLE:
+    if geometry.approximates_cell and scan.reemitted > NOTABLE:
         yield Problem(
             "",
-            f"{100 * solution.reemitted:.0f} % of the detected light was absorbed and emitted"
+            f"{100 * scan.reemitted:.0f} % of the detected light was absorbed and emitted"
             f" again. The {geometry.kind} geometry sends all of it along one axis, which a real"
             " cell does not, so the result can be off by tens of per cent.",
             "Use a cuvette as the `geometry`.",
             "one-axis",
         )
-    if math.isinf(lengths.beam) and at_beam < 5:
+    if math.isinf(lengths.beam) and at_beam < _THICK:
         yield Problem(
             "",
             "The slab is taken to be infinitely thick, but 1 cm absorbs only"
@@ -183,20 +183,20 @@ def _cell_doubts(sample: Sample, beam: float, solution: Solution) -> Iterator[Pr
         )
 
 
-def _gap_doubts(x: np.ndarray, status: np.ndarray, solution: Solution) -> Iterator[Problem]:
-    good = status == OK
-    if not good.any():
-        return
-    shape = solution.spectrum / solution.spectrum.max()
+def _gap_doubts(status: np.ndarray, scan: Corrected) -> Iterator[Problem]:
+    x = scan.solution.wavelengths
+    good = scan.good
+    shape = scan.spectrum / scan.spectrum.max()
     effect = "That hardly changes the rest."
-    if solution.gap_effect > NOTABLE / 2:
-        size = f"{100 * solution.gap_effect:.1f} % of the peak"
+    if scan.gap_effect > NOTABLE / 2:
+        size = f"{100 * scan.gap_effect:.1f} % of the peak"
         effect = f"Its re-emission may change the rest by {size}, or more."
     seen = np.flatnonzero(good)
     ends = [(np.median(shape[three]), x[three[0]]) for three in (seen[:3], seen[:-4:-1])]
     height, edge = max(ends)
-    bridged = np.trapezoid(solution.spectrum * ~good, x)
-    if height > 0.05 or (solution.gap_effect > NOTABLE and bridged <= 0.02):
+    bridged = np.trapezoid(scan.spectrum * ~good, x)
+    has_gaps = bridged > 2 * NOTABLE
+    if height > VISIBLE or (scan.gap_effect > NOTABLE and not has_gaps):
         yield Problem(
             "",
             f"The recovered band ends at {edge:g} nm, still at {100 * height:.0f} % of its peak."
@@ -205,7 +205,7 @@ def _gap_doubts(x: np.ndarray, status: np.ndarray, solution: Solution) -> Iterat
             " background, subtract a `blank` or a `baseline`.",
             "cut-band",
         )
-    if bridged > 0.02:
+    if has_gaps:
         yield Problem(
             "",
             f"About {100 * bridged:.0f} % of the band lies at points that cannot be used, and is"
@@ -224,13 +224,13 @@ def _gap_doubts(x: np.ndarray, status: np.ndarray, solution: Solution) -> Iterat
         )
 
 
-def _shape_doubts(
-    sample: Sample, beam: float, data: np.ndarray, good: np.ndarray, solution: Solution
-) -> Iterator[Problem]:
-    x = sample.x
-    shape = solution.spectrum / solution.spectrum.max()
-    per_half_nm = 0.5 * abs(np.gradient(np.log(solution.factor), x)) * shape * good
-    if per_half_nm.max() > 0.1:
+def _shape_doubts(scan: Corrected) -> Iterator[Problem]:
+    solution = scan.solution
+    x = solution.wavelengths
+    beam = solution.excitation
+    shape = scan.spectrum / scan.spectrum.max()
+    per_half_nm = 0.5 * abs(np.gradient(np.log(scan.factor), x)) * shape * scan.good
+    if per_half_nm.max() > 2 * VISIBLE:
         yield Problem(
             "",
             f"The absorbance is so steep at {x[per_half_nm.argmax()]:g} nm that half a nm between"
@@ -239,7 +239,7 @@ def _shape_doubts(
             "Check both wavelength scales, or dilute the sample.",
             "steep-absorbance",
         )
-    flank = _scatter_flank(x, data, good, beam)
+    flank = _scatter_flank(x, solution.signal, scan.good, beam)
     if flank is not None:
         yield Problem(
             "",
@@ -248,11 +248,12 @@ def _shape_doubts(
             "Widen `mask_scatter`.",
             "scatter",
         )
-    area = np.cumsum(solution.spectrum * np.gradient(x))
-    coefficient = sample.coefficient_at(x)
+    # One dye absorbs next to nothing under the last tenth of its emission.
+    area = np.cumsum(scan.spectrum * np.gradient(x))
+    coefficient = solution.coefficient_at(x)
     red_end = coefficient[(area > 0.9 * area[-1]) & (area <= 0.99 * area[-1])]
-    strongest = max(sample.coefficient_at(beam), coefficient[shape > 0.05].max())
-    if red_end.size and red_end.mean() > max(0.05 / _view_length(sample), 0.25 * strongest):
+    strongest = max(float(solution.coefficient_at(beam)), coefficient[shape > VISIBLE].max())
+    if red_end.size and red_end.mean() > max(VISIBLE / _view_length(solution), 0.25 * strongest):
         yield Problem(
             "",
             "The sample absorbs under the red end of its emission, as one dye does not.",
@@ -277,10 +278,10 @@ def _scatter_flank(x: np.ndarray, data: np.ndarray, good: np.ndarray, beam: floa
             if not beyond.size:  # a coarse scan, on which the band changes more between points
                 beyond = near[1:2]
                 ratio += 1
-            if data[near[0]] > max(ratio * data[beyond].mean(), 0.05 * data[good].max()):
+            if data[near[0]] > max(ratio * data[beyond].mean(), VISIBLE * data[good].max()):
                 return float(x[near[0]])
     return None
 
 
-def _view_length(sample: Sample) -> float:
-    return finite_length(sample.geometry.path_lengths().view)
+def _view_length(solution: Solution) -> float:
+    return solution.geometry.path_lengths().finite.view

@@ -1,32 +1,29 @@
 """`ifejax.correct`: the inner filter effect taken out of a spectrum or an EEM."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-import jax
 import numpy as np
 from jaxtyping import ArrayLike
 
-from ifejax.errors import InputError, Problem, suggest, warn
-from ifejax.io.project.fields import declared_fields
+from ifejax.errors import InputError, Problem, recorded_warnings, warn
 from ifejax.io.project.values import Problems
 from ifejax.io.units import number
-from ifejax.medium.tail_checks import joined_tail, unusual_liquid
-from ifejax.medium.tails import JOIN_LEVEL
 from ifejax.optics.geometries import Geometry
-from ifejax.parts import FRACTION, NON_NEGATIVE, POSITIVE, Domain
+from ifejax.parts import POSITIVE
 from ifejax.progress import progress_bar
+from ifejax.workflows.bench.absorption import Absorption
+from ifejax.workflows.bench.settings import (
+    is_masked,
+    is_scatter,
+    precision_problems,
+    setting_problems,
+)
+from ifejax.workflows.bench.solution import Solution
 from ifejax.workflows.correction import checks, inputs
-from ifejax.workflows.correction.inputs import MIN_POINTS, Absorption, FileOrArrays, Scans
-from ifejax.workflows.correction.inversion import Sample, Solution, finite_length, model_grid
+from ifejax.workflows.correction.inputs import MIN_POINTS, FileOrArrays, Scans
 from ifejax.workflows.correction.result import DARK, OK, Correction
-
-TAILS = ("measured", "thermal")
-# The tail comes from the spectrum, and the spectrum from the tail. Each round shrinks the error by
-# about the optical depth at the join over half the cell, so that depth must stay well under 1.
-MAX_JOIN_DEPTH = 0.7
-MAX_TAIL_ROUNDS = 20
-TAIL_TOLERANCE = 1e-4  # of the optical depth across the cell
+from ifejax.workflows.correction.scans import Corrected, Corrector, noise_level
 
 
 def correct(
@@ -89,93 +86,64 @@ def correct(
         >>> float(x[measured.argmax()]), float(x[np.nanargmax(result.intrinsic)])
         (522.0, 520.0)
     """
-    if not jax.config.read("jax_enable_x64"):
-        mend = 'Call jax.config.update("jax_enable_x64", True) first.'
-        raise InputError(Problem("", "A correction needs float64.", mend))
     problems = Problems()
+    problems.found += precision_problems("A correction")
     problems.found += _cell_problems(geometry, refractive_index)
-    problems.found += _setting_problems(
-        quantum_yield, refractive_index, mask, mask_scatter, min_survival, absorption_tail
+    problems.found += setting_problems(
+        needed=("quantum_yield", "mask_scatter", "min_survival"),
+        quantum_yield=quantum_yield,
+        refractive_index=refractive_index,
+        mask=mask,
+        mask_scatter=mask_scatter,
+        min_survival=min_survival,
+        absorption_tail=absorption_tail,
     )
     factor = 1.0
     with problems.at("dilution"):
         factor = number(dilution if isinstance(dilution, str) else float(dilution), "", POSITIVE)
-    with problems.at(""):
-        absorption = inputs.read_absorption(absorbance, path, factor)
-    with problems.at(""):
-        scans = inputs.read_scans(emission, excitation)
-    problems.raise_any()
-
     is_thermal = absorption_tail == "thermal"
-    absorption = inputs.covering(absorption, scans, needs_red_end=not is_thermal)
-    status = _status(absorption, scans, mask, mask_scatter)
-    grid = model_grid(scans.x, scans.beams)
-    sample = Sample(
-        x=scans.x,
-        grid=grid,
-        coefficient=np.maximum(absorption.at(grid), 0),
-        geometry=geometry,
-        quantum_yield=quantum_yield,
-        refractive_index=refractive_index or 1.0,
-        min_survival=min_survival,
-    )
-    if is_thermal:
-        sample = _with_thermal_tail(sample, absorption, scans, status == OK)
 
-    solutions = []
-    count = len(scans.beams)
-    with progress_bar("Correcting", count, progress and count > 1) as advance:
-        for beam, data, usable in zip(scans.beams, scans.y, status == OK, strict=True):
-            solutions.append(sample.solve(float(beam), data, usable))
-            advance()
-    status[(status == OK) & np.array([solution.dark for solution in solutions])] = DARK
-    result = _assembled(sample, scans, status, solutions)
-
-    doubts = tuple(checks.doubts(sample, absorption, scans, status, solutions, is_thermal))
-    for doubt in doubts:
-        warn(doubt)
-    return dataclasses.replace(result, doubts=doubts)
-
-
-def has_walls(shape: type[Geometry]) -> bool:
-    """Whether light is refracted as it leaves such a cell, so that the liquid's index matters."""
-    return "outside_index" in declared_fields(shape)
+    with recorded_warnings() as doubts:
+        with problems.at(""):
+            absorption, as_read = inputs.read_absorption(absorbance, path, factor)
+        with problems.at(""):
+            scans = inputs.read_scans(emission, excitation)
+        problems.raise_any()
+        absorption.check_beams(scans.beams)
+        if as_read.outside is None:
+            inputs.check_reach(absorption, scans, needs_red_end=not is_thermal)
+        status = _status(absorption, scans, mask, mask_scatter)
+        solutions = [
+            Solution(
+                name="emission",
+                wavelengths=scans.x,
+                signal=signal,
+                noise=np.full_like(signal, noise_level(signal[usable])),
+                usable=usable,
+                absorption=absorption.without_baseline() if is_thermal else absorption,
+                excitation=float(beam),
+                refractive_index=refractive_index or 1.0,
+                geometry=geometry,
+                quantum_yield=quantum_yield,
+            )
+            for beam, signal, usable in zip(scans.beams, scans.y, status == OK, strict=True)
+        ]
+        corrector = Corrector(scans.x, scans.beams, min_survival)
+        corrected = _corrected(corrector, solutions, is_thermal, progress)
+        status[(status == OK) & np.array([scan.dark for scan in corrected])] = DARK
+        result = _assembled(scans, status, corrected)
+        for doubt in checks.doubts(corrector, absorption, as_read, status, corrected):
+            warn(doubt)
+    return replace(result, doubts=tuple(doubts), notes=tuple(checks.unstated_notes(geometry)))
 
 
 def _cell_problems(geometry: Geometry, refractive_index: float | None) -> Iterator[Problem]:
     if not isinstance(geometry, Geometry):
         mend = "Give a cell such as ifejax.Orthogonal(width=1)."
         yield Problem("geometry", f"{geometry!r} is not one.", mend)
-    elif refractive_index is None and has_walls(type(geometry)):
+    elif refractive_index is None and geometry.has_walls:
         what = "the walls' reflections depend on it."
         yield Problem("refractive_index", what, "Give the liquid's.", "missing")
-
-
-def _setting_problems(
-    quantum_yield: float,
-    refractive_index: float | None,
-    mask: Sequence[Sequence[float]],
-    mask_scatter: float,
-    min_survival: float,
-    absorption_tail: str,
-) -> Iterator[Problem]:
-    for name, value, domain in (
-        ("quantum_yield", quantum_yield, FRACTION),
-        ("refractive_index", refractive_index, Domain(1.0)),
-        ("mask_scatter", mask_scatter, NON_NEGATIVE),
-        ("min_survival", min_survival, Domain(1e-6, 0.5)),
-    ):
-        fault = None if value is None else domain.problem(value)
-        if fault:
-            yield Problem(name, fault)
-    yield from unusual_liquid(refractive_index=refractive_index)
-    for ends in mask:
-        if np.shape(ends) != (2,) or not ends[0] <= ends[1]:
-            mend = "Give pairs of wavelengths, the lower first."
-            yield Problem("mask", f"{ends} is not a range.", mend)
-    if absorption_tail not in TAILS:
-        what = f'"{absorption_tail}" is not known.'
-        yield Problem("absorption_tail", what, suggest(str(absorption_tail), TAILS))
 
 
 def _status(
@@ -183,85 +151,51 @@ def _status(
 ) -> np.ndarray:
     """(scans, n) why each point cannot be used, before the light that survives is known."""
     x = scans.x
+    beams = scans.beams[:, None]
     status = np.full(scans.y.shape, OK, "U18")
     status[:, absorption.is_clipped_at(x)] = "absorbance clipped"
     status[scans.clipped] = "clipped"
-    for low, high in mask:
-        status[:, (x >= low) & (x <= high)] = "masked"
-    if scatter:
-        beams = scans.beams[:, None]
-        status[np.minimum(abs(x - beams), abs(x - 2 * beams)) <= scatter] = "scatter"
+    status[:, is_masked(x, mask)] = "masked"
+    status[is_scatter(x, beams, scatter) | is_scatter(x, 2 * beams, scatter)] = "scatter"
     return status
 
 
-def _with_thermal_tail(
-    sample: Sample, absorption: Absorption, scans: Scans, usable: np.ndarray
-) -> Sample:
-    """The sample with the tail that agrees with the spectrum recovered from the brightest scan."""
-    row = int((scans.y * usable).sum(1).argmax())
-    # The join is placed by the band's peak, which may lie outside the emission's axis.
-    grid = np.union1d(sample.grid, absorption.x)
-    measured = np.maximum(absorption.at(grid) - absorption.floor.baseline, 0)
-    length = finite_length(sample.geometry.path_lengths().view)
-    spectrum = np.interp(grid, scans.x, scans.y[row] * usable[row], 0, 0)
-    for _ in range(MAX_TAIL_ROUNDS):
-        if not spectrum.max() > 0:
-            return sample  # the correction itself will say that there is no light
-        tail = joined_tail(grid, measured, spectrum)
-        if JOIN_LEVEL * tail.peak * length / 2 > MAX_JOIN_DEPTH:
-            break
-        coefficient = np.interp(sample.grid, grid, tail.curve)
-        change = abs(coefficient - sample.coefficient).max() * length
-        sample = dataclasses.replace(sample, coefficient=coefficient)
-        if change < TAIL_TOLERANCE:
-            return sample
-        solution = sample.solve(float(scans.beams[row]), scans.y[row], usable[row])
-        spectrum = np.interp(grid, scans.x, solution.spectrum, 0, 0)
-    raise InputError(
-        Problem(
-            "absorption_tail",
-            "this sample absorbs too much of its emission's blue edge to give its own tail.",
-            "Measure the emission of a dilute sample too, and fit both in a project.",
-        )
-    )
+def _corrected(
+    corrector: Corrector, solutions: Sequence[Solution], is_thermal: bool, progress: bool
+) -> list[Corrected]:
+    """Each scan on its own, but for a thermal tail, which the brightest gives to all."""
+    brightest = max(solutions, key=lambda solution: solution.signal[solution.usable].sum())
+    tail = corrector.thermal_tail(brightest) if is_thermal else None
+    corrected = []
+    with progress_bar("Correcting", len(solutions), progress and len(solutions) > 1) as advance:
+        for solution in solutions:
+            corrected.append(corrector.corrected(replace(solution, tail=tail)))
+            advance()
+    return corrected
 
 
-def _assembled(
-    sample: Sample, scans: Scans, status: np.ndarray, solutions: Sequence[Solution]
-) -> Correction:
+def _assembled(scans: Scans, status: np.ndarray, corrected: Sequence[Corrected]) -> Correction:
     good = status == OK
-    spectra = np.array([solution.spectrum for solution in solutions])
+    spectra = np.array([scan.spectrum for scan in corrected])
     has_light = np.array([spectrum.any() for spectrum in spectra])
     if not (has_light & (good.sum(1) >= MIN_POINTS)).any():
-        raise InputError(
-            Problem(
-                "",
-                "No emission is left to correct: it is zero, masked, or absorbed in the cell.",
-                "Check the two files, the path length and the masks, or measure a weaker sample.",
-            )
-        )
-    factor = np.where(good, [solution.factor for solution in solutions], np.nan)
-    intrinsic = np.where(good & has_light[:, None], spectra, np.nan)
-    textbook = np.where(good | (status == DARK), scans.y * _textbook_factor(sample, scans), np.nan)
+        what = "No emission is left to correct: it is zero, masked, or absorbed in the cell."
+        mend = "Check the two files, the path length and the masks, or measure a weaker sample."
+        raise InputError(Problem("", what, mend))
+    factor = np.where(good, [scan.factor for scan in corrected], np.nan)
+    solutions = [scan.solution for scan in corrected]
+    textbook = scans.y * [x.textbook_factor(x.coefficient_at) for x in solutions]
     rows = slice(None) if scans.excitation.ndim else 0
     return Correction(
         wavelengths=scans.x,
         excitation=scans.excitation,
         measured=scans.y[rows],
-        intrinsic=intrinsic[rows],
+        intrinsic=np.where(good & has_light[:, None], spectra, np.nan)[rows],
         corrected=(scans.y * factor)[rows],
-        textbook=textbook[rows],
+        textbook=np.where(good | (status == DARK), textbook, np.nan)[rows],
         factor=factor[rows],
         status=status[rows],
-        reemitted=np.array([solution.reemitted for solution in solutions])[rows],
-        converged=all(solution.converged for solution in solutions),
+        reemitted=np.array([scan.reemitted for scan in corrected])[rows],
+        converged=all(scan.converged for scan in corrected),
         doubts=(),
     )
-
-
-def _textbook_factor(sample: Sample, scans: Scans) -> np.ndarray:
-    """10^((A_ex + A_em)/2), which takes all light to come from the centre of the cell."""
-    lengths = sample.geometry.path_lengths()
-    primary = sample.coefficient_at(scans.beams[:, None]) * finite_length(lengths.beam)
-    secondary = sample.coefficient_at(scans.x) * finite_length(lengths.view)
-    return np.exp(np.minimum((primary + secondary) / 2, 600))  # e^709 overflows

@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ifejax.report.style import BLUE, GREY, ORANGE, VERMILION, axes_or_new, literal, new_figure
-from ifejax.workflows.correction.inversion import MAX_NOISE, noise_level
+from ifejax.workflows.bench.inversion import MAX_NOISE
 from ifejax.workflows.correction.result import DARK, OK, Correction
+from ifejax.workflows.correction.scans import noise_level
 
 TEXTBOOK = r"Textbook, $\times 10^{(A_\mathrm{ex} + A_\mathrm{em})/2}$"
 HEADROOM = 2.0  # the most that the textbook curve may raise the axis above the other two

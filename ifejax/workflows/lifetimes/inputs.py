@@ -10,6 +10,7 @@ import numpy as np
 
 from ifejax.errors import InputError, Problem, warn
 from ifejax.io import curves
+from ifejax.workflows.bench.reading import as_list, distinct_names, read_as
 from ifejax.workflows.lifetimes.response import (
     Response,
     from_rise,
@@ -18,7 +19,6 @@ from ifejax.workflows.lifetimes.response import (
     pulse_spacing,
     signal_per_photon,
 )
-from ifejax.workflows.standalone import as_list, distinct_names, read_as
 
 MIN_BINS = 32
 UNFINISHED = 0.01  # of the peak, left at the end of a record

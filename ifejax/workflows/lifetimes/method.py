@@ -10,12 +10,12 @@ import numpy as np
 
 from ifejax.errors import InputError, Problem, collected_warnings, warn
 from ifejax.inference.results import MISFIT, Estimate
+from ifejax.workflows.bench.reading import as_list
 from ifejax.workflows.lifetimes import checks, refits
 from ifejax.workflows.lifetimes.estimates import estimates, lifetime_names, misfits
 from ifejax.workflows.lifetimes.fitting import Optimum, fit_terms, refit_alone
 from ifejax.workflows.lifetimes.inputs import read_decays
 from ifejax.workflows.lifetimes.results import Candidate, FittedDecay, LifetimeResult
-from ifejax.workflows.standalone import as_list
 
 MAX_TERMS = 4
 CRITERION = (

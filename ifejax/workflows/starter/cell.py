@@ -9,30 +9,7 @@ import numpy as np
 from ifejax.io.project.fields import FieldReader, declared_fields, required_fields
 from ifejax.io.project.values import Problems
 from ifejax.optics.geometries import GEOMETRIES, Geometry
-from ifejax.parts import updated
 from ifejax.workflows.starter.draft import Draft, normal
-from ifejax.workflows.starter.uncertainties import (
-    WALL_LOSS,
-    cell_uncertainties,
-    cell_width,
-    usual_values,
-)
-
-# What a series of concentrations can find out about its cell.
-FITTED = ("window", "beam_offset", "beam_width", "wall_loss")
-# For a key that the user has not stated: a usual value and its standard deviation, as shares of
-# the cell's width.
-USUAL_WINDOW = (0.25, 0.75)
-WINDOW_SPREAD = 0.2
-USUAL_BEAM_WIDTH = 0.3
-BEAM_WIDTH_SPREAD = 0.2
-# What the absence of a key means.
-UNSTATED = {"thickness": "infinite", "window": "the whole width", "window_height": "all"}
-
-
-def unstated_keys(geometry: Geometry) -> list[str]:
-    """The keys of `UNSTATED` that have a meaning for this cell, and that it does not give."""
-    return [key for key in usual_values(geometry) if key in UNSTATED]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,35 +19,41 @@ class Cell:
     Attributes:
         table: its `geometry`, with None for what the user must fill in.
         guessed: the keys of the table that the user did not state.
+        spreads: the wider standard deviations of keys that the user did not state.
         geometry: the cell, if the table is complete.
         is_fitted: whether the fit is to free its unknowns.
     """
 
     table: dict[str, Any]
     guessed: tuple[str, ...]
+    spreads: dict[str, float]
     geometry: Geometry | None
     is_fitted: bool
 
     @classmethod
     def described_by(cls, stated: Mapping[str, Any], is_fitted: bool) -> Self:
-        """The cell with the user's keys, and with realistic values where a default is not."""
+        """The cell with the user's keys, and with usual values where a default will not do."""
         if stated.get("kind") is None:
-            return cls({"kind": None, **stated}, (), None, is_fitted)
+            return cls({"kind": None, **stated}, (), {}, None, is_fitted)
         shape = GEOMETRIES[stated["kind"]]
         table = dict(stated)
         table |= {key: None for key in required_fields(shape) if key not in table}
-        if "wall_loss" in declared_fields(shape):
-            table.setdefault("wall_loss", WALL_LOSS)
-        geometry = _built(table)
-        if geometry is not None and is_fitted and "window" in unstated_keys(geometry):
-            whole = _whole_window(geometry)
-            table["window"] = [share * whole for share in USUAL_WINDOW]
-        if geometry is not None and is_fitted and "beam_width" in declared_fields(shape):
-            wider = {**table, "beam_width": USUAL_BEAM_WIDTH * cell_width(geometry)}
-            if "beam_width" not in table and _built(wider) is not None:
-                table = wider
+        for key, field in declared_fields(shape).items():
+            practice = field.metadata["spec"].practice if "spec" in field.metadata else None
+            if practice is not None and practice.is_essential:
+                table.setdefault(key, practice.usual)
+        bare = _built(table)
+        spreads = {}
+        for key, (practice, usual, spread) in ({} if bare is None else bare.unstated()).items():
+            if key in table:
+                continue
+            # A fit cannot start from a default at the end of its range, where it has no gradient.
+            if is_fitted and practice.is_fitted and _built(table | {key: usual.tolist()}):
+                table[key] = usual.tolist()
+            if spread is not None and (key in table or vars(bare)[key] is None):
+                spreads[key] = spread
         guessed = tuple(key for key in table if key not in stated and table[key] is not None)
-        return cls(table, guessed, _built(table), is_fitted)
+        return cls(table, guessed, spreads, _built(table), is_fitted)
 
     def write(self, draft: Draft) -> None:
         """Add `geometry` to the current measurement."""
@@ -85,10 +68,13 @@ class Cell:
         if self.geometry is None:
             draft.put("geometry", self.table, "see the keys of this kind in the manual")
             return
-        defaults = [f"{key} = {UNSTATED[key]}" for key in unstated_keys(self.geometry)]
+        unstated = self.geometry.unstated()
+        defaults = []
         for key, field in declared_fields(type(self.geometry)).items():
             if key not in self.table and isinstance(field.default, float):
                 defaults.append(f"{key} = {field.default:g}")
+            elif key not in self.table and key in unstated:
+                draft.assume(f"with no {key}, {unstated[key].practice.if_unstated}.")
         if defaults:
             draft.assume(f"the cell has its defaults: {', '.join(defaults)}.")
         draft.put("geometry", self.table)
@@ -97,25 +83,17 @@ class Cell:
         """Free the cell's unknowns in the measurement `leader`, or list them as uncertainties."""
         if self.geometry is None:
             return
-        for path, sigma in self._sigmas(self.geometry).items():
-            key, _, element = path.partition(".")
-            everywhere = f"measurements.*.geometry.{path}"
-            if self.is_fitted and key in FITTED:
-                value = np.ravel(vars(self.geometry)[key])[int(element or 0)]
-                prior = normal(value, sigma)
-                draft.fit(f"measurements.{leader}.geometry.{path}", prior=prior, also=everywhere)
+        sigmas = self.geometry.usual_uncertainties()
+        for slot, practice in self.geometry.practices():
+            sigma = self.spreads.get(slot.keys[0], sigmas.get(slot.path))
+            if sigma is None:
+                continue
+            everywhere = f"measurements.*.geometry.{slot.path}"
+            if self.is_fitted and practice.is_fitted:
+                path = f"measurements.{leader}.geometry.{slot.path}"
+                draft.fit(path, prior=normal(slot.get(self.geometry), sigma), also=everywhere)
             else:
                 draft.doubt(everywhere, float(f"{sigma:.2g}"))
-
-    def _sigmas(self, geometry: Geometry) -> dict[str, float]:
-        """The usual standard deviations, and wider ones for what the user has not stated."""
-        sigmas = cell_uncertainties(geometry)
-        if "window" in (*self.guessed, *unstated_keys(geometry)):
-            spread = WINDOW_SPREAD * _whole_window(geometry)
-            sigmas |= {"window.0": spread, "window.1": spread}
-        if "beam_width" in self.guessed:
-            sigmas["beam_width"] = BEAM_WIDTH_SPREAD * cell_width(geometry)
-        return sigmas
 
 
 def _built(table: Mapping[str, Any]) -> Geometry | None:
@@ -123,9 +101,3 @@ def _built(table: Mapping[str, Any]) -> Geometry | None:
     problems = Problems()
     geometry = FieldReader(problems).part("geometry", GEOMETRIES[table["kind"]], keys)
     return None if problems.found else geometry
-
-
-def _whole_window(geometry: Geometry) -> float:
-    """The width in cm of the wall that the detector looks through."""
-    spec = declared_fields(type(geometry))["window"].metadata["spec"]
-    return float(spec.fill(updated(geometry, window=None))[1])

@@ -14,7 +14,9 @@ from ifejax.io import curves
 from ifejax.io.curves import Absorption, Curve, Named
 from ifejax.io.project.values import Problems
 from ifejax.io.units import interval, number
-from ifejax.parts import FRACTION, NON_NEGATIVE, POSITIVE, Domain
+from ifejax.parts import NON_NEGATIVE, POSITIVE
+from ifejax.workflows.bench.reading import distinct_names
+from ifejax.workflows.bench.settings import setting_problems
 from ifejax.workflows.starter.draft import is_bare
 
 _MEASURED = (
@@ -74,19 +76,18 @@ class Settings:
     def problems(self) -> list[Problem]:
         """The values that are not physical."""
         problems = Problems()
-        for key, value, unit, domain in (
-            ("path", self.path, "cm", POSITIVE),
-            ("excitation", self.excitation, "nm", POSITIVE),
-            ("refractive_index", self.refractive_index, "", Domain(1.0)),
-            ("quantum_yield", self.quantum_yield, "", FRACTION),
-            ("lifetime", self.lifetime, "ns", POSITIVE),
-            ("period", None if self.period == math.inf else self.period, "ns", POSITIVE),
-            ("irf_fwhm", self.irf_fwhm, "ns", POSITIVE),
-            ("mask_scatter", self.mask_scatter, "nm", NON_NEGATIVE),
-        ):
-            if value is not None:
-                with problems.at(key):
-                    number(value, unit, domain)
+        if self.path is not None:
+            with problems.at("path"):
+                number(self.path, "cm", POSITIVE)
+        problems.found += setting_problems(
+            excitation=self.excitation,
+            refractive_index=self.refractive_index,
+            quantum_yield=self.quantum_yield,
+            lifetime=self.lifetime,
+            period=None if self.period == math.inf else self.period,
+            irf_fwhm=self.irf_fwhm,
+            mask_scatter=self.mask_scatter,
+        )
         return problems.found
 
 
@@ -194,7 +195,7 @@ def read_bench(files: Mapping[str, Sequence[Named]], settings: Settings) -> Benc
 
     measured = found["spectrum"] + found["decay"]
     _check_counts(found, settings)
-    for item, name in zip(measured, unique_names([item.name for item in measured]), strict=True):
+    for item, name in zip(measured, distinct_names(item.name for item in measured), strict=True):
         item.name = name
     dyes = _paired(found["absorbance"], found["emission"])
     lamp = found["lamp"][0] if found["lamp"] else None
@@ -206,19 +207,6 @@ def read_bench(files: Mapping[str, Sequence[Named]], settings: Settings) -> Benc
             _check_facts(item, bench)
     problems.raise_any()
     return bench
-
-
-def unique_names(names: Sequence[str]) -> list[str]:
-    """The names, with a number after each repeat. Case does not count, as in some file systems."""
-    unique: dict[str, str] = {}
-    for stem in names:
-        name = stem
-        count = 1
-        while name.casefold() in unique:
-            count += 1
-            name = f"{stem}_{count}"
-        unique[name.casefold()] = name
-    return list(unique.values())
 
 
 def rise_and_fall(decay: Curve) -> tuple[float, float]:

@@ -18,9 +18,9 @@ from ifejax.io.project.medium_tables import FROM_ABSORPTION
 from ifejax.medium import Medium
 from ifejax.parts import POSITIVE, Delay, Part, on_host
 from ifejax.report.files import write_csv
+from ifejax.workflows.bench.reading import distinct_names
 from ifejax.workflows.starter.cell import Cell
 from ifejax.workflows.starter.draft import Draft
-from ifejax.workflows.starter.inputs import unique_names
 from ifejax.workflows.starter.method import check_new, new_draft, save
 
 # ns. Light crosses the largest detectors in about 100 ns, and scintillators' tails are longer.
@@ -60,7 +60,7 @@ def start_from_material(
     imported = read_material(file, material)
     medium = on_host(imported.medium)
     bare = [re.sub(r"[^A-Za-z0-9_-]+", "_", name) for name in medium.components]
-    names = dict(zip(medium.components, unique_names(bare), strict=True))
+    names = dict(zip(medium.components, distinct_names(bare), strict=True))
 
     writer = _PartWriter(draft, curves_file)
     draft.table("medium")

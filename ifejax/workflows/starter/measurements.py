@@ -3,10 +3,11 @@
 import math
 
 from ifejax.optics.detector import response_floor
+from ifejax.workflows.bench.reading import response_problem
+from ifejax.workflows.bench.uncertainties import LITERATURE_SHIFT, PIPETTING, WAVELENGTH_SCALE
 from ifejax.workflows.starter.cell import Cell
 from ifejax.workflows.starter.draft import Draft, normal
 from ifejax.workflows.starter.inputs import Bench, Input, rise_and_fall
-from ifejax.workflows.starter.uncertainties import LITERATURE_SHIFT, PIPETTING, WAVELENGTH_SCALE
 
 SERIES_DETECTOR = "fluorometer"
 
@@ -92,11 +93,8 @@ def _write_spectrum(draft: Draft, bench: Bench, item: Input) -> None:
     if bench.settings.mask_scatter and bench.lamp is None:
         meaning = "nm left out round the excitation and twice that"
         draft.put("mask_scatter", bench.settings.mask_scatter, meaning)
-    if "correction" not in item.table and item.traces[0].settings.is_corrected is False:
-        draft.assume(
-            f"{item.name} may be fitted as it is, though its file says that it is not corrected for"
-            " the detector's response. Give its data a correction."
-        )
+    if problem := response_problem(item.traces):
+        draft.assume(f"{item.name} may be fitted as it is. {problem}")
     elif "correction" not in item.table:
         draft.assume(
             "spectra are corrected for the detector's response, and an EEM for the lamp's too. If"

@@ -8,16 +8,16 @@ import numpy as np
 from ifejax.io.curves import QUANTITIES, Absorption, Curve, noise_floor, point_noise
 from ifejax.io.project.checks import PHOTOMETRIC
 from ifejax.io.units import number
-from ifejax.workflows.starter.draft import Draft, Entry, normal
-from ifejax.workflows.starter.inputs import GRID_STEP, Bench, Dye, Input, rise_and_fall
-from ifejax.workflows.starter.uncertainties import (
+from ifejax.workflows.bench.uncertainties import (
+    ABSORBANCE_SCALE,
     LITERATURE_HEIGHT,
     LITERATURE_SHIFT,
     LITERATURE_YIELD,
-    PATH_LENGTH,
     PIPETTING,
     WAVELENGTH_SCALE,
 )
+from ifejax.workflows.starter.draft import Draft, Entry, normal
+from ifejax.workflows.starter.inputs import GRID_STEP, Bench, Dye, Input, rise_and_fall
 
 START_YIELD = 0.7  # where a series starts, if the user has given no yield
 GOOD_SIGNAL = 100.0  # a peak this many times its noise is a good start for the intrinsic spectrum
@@ -183,7 +183,7 @@ def _declare_absorption_errors(draft: Draft, bench: Bench, dye: Dye, emits: bool
         height = LITERATURE_HEIGHT
         meaning = "the height of a published molar absorptivity"
     else:
-        height = math.hypot(PIPETTING, PATH_LENGTH)
+        height = math.hypot(PIPETTING, ABSORBANCE_SCALE)
         meaning = "its height, from the concentration and the path"
     draft.doubt(f"{key}.absorption", {"relative": round(height, 3)}, meaning)
     meaning = "nm between the absorption's wavelength scale and the fluorometer's"

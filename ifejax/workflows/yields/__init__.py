@@ -1,5 +1,5 @@
 """A quantum yield and the intrinsic emission spectrum, against a standard or in a sphere.
 
-`method` runs the steps: `inputs` makes each `solution`, `inversion` solves it, and `budget` solves
-it again under each of the `variations`. Then come `checks`, `summary` and `report`.
+`method` has the bench read and invert each solution. `budget` follows each of the `variations`
+into the yield, and `findings` adds what the files state. Then come `checks` and `summary`.
 """

@@ -1,7 +1,7 @@
 """One yield from all the solutions, with each cause's part in its uncertainty.
 
-Each cause moves its inputs by one standard deviation each way, and every solution that it touches
-is solved again. Causes are independent of each other, and their parts add in quadrature.
+Each cause moves its inputs by one standard deviation each way, and `Inversion.effect` follows that
+into each solution's result. Causes are independent, and their parts add in quadrature.
 """
 
 import math
@@ -13,24 +13,18 @@ from scipy import special
 
 from ifejax.errors import InputError, Problem, collected_warnings
 from ifejax.inference.results import MISFIT, STATISTICAL, Estimate
-from ifejax.workflows.yields.inversion import Inversion, Inverter
-from ifejax.workflows.yields.solution import Solution
-from ifejax.workflows.yields.variations import Variation
+from ifejax.workflows.bench.intrinsic import TOLERANCE
+from ifejax.workflows.bench.inversion import Inversion
+from ifejax.workflows.yields.variations import Variation, brighter
 
 MOST_DEVIATIONS = 3.0  # beyond this, two values disagree
 _SIGNIFICANCE = 0.003  # the same, as a probability
 _LEAST_ERROR = 1e-3  # relative: the forward model's own accuracy
-_ROUNDING = 1e-10
-_SCALE_STEP = 0.01
+_ROUNDING = 1e-10  # a smaller part is that of a cause that has no effect
+_SCALE_STEP = 0.01  # about the size of the errors that the slope is used for
 _STEP_SHARES = 0.25 ** np.arange(8)
 
-
-class Shifts(NamedTuple):
-    """What each independent error does to each solution. Rows are errors, columns solutions."""
-
-    errors: list[tuple[str, Hashable]]  # each one's cause, and the group that shares it
-    values: np.ndarray  # of a standard's ln k, and of a sample's ln Q at a fixed k
-    beam: np.ndarray  # of `beam_mismatch`
+Error = tuple[str, Hashable]  # a cause, and the group of solutions that shares it
 
 
 class Agreement(NamedTuple):
@@ -43,69 +37,60 @@ class Agreement(NamedTuple):
 class Scale(NamedTuple):
     """The instrument's k, from the standards."""
 
+    standards: Sequence[Inversion]
     value: float
-    effects: dict[tuple[str, Hashable], float]  # of each independent error on ln k
+    effects: dict[Error, float]  # on ln k
     scatter: float  # relative, and 0 where the standards agree
 
 
 class Combined(NamedTuple):
     """The result of all the solutions together."""
 
+    samples: Sequence[Inversion]
+    scale: Scale | None
     estimate: Estimate
     each: list[Estimate]  # for each sample
-    samples: Agreement
+    agreement: Agreement
     beam_deviations: np.ndarray  # for each sample in a sphere: its mismatch, in standard deviations
 
 
-def find_shifts(
-    inverter: Inverter,
-    solutions: Sequence[Solution],
-    inversions: Sequence[Inversion],
-    variations: Sequence[Variation],
-    advance: Callable[[], None],
-) -> Shifts:
-    """Solve every solution under every variation."""
-    errors = []
-    rows = []
+def _effects(
+    inversions: Sequence[Inversion], variations: Sequence[Variation], advance: Callable[[], None]
+) -> dict[Error, np.ndarray]:
+    """For each independent error, (3, solutions): what it does to ln Q, ln k and the mismatch."""
+    effects = {}
     for variation in variations:
-        pairs = zip(solutions, inversions, strict=True)
-        moves = np.array([_move(inverter, *pair, variation) for pair in pairs])
-        groups = [variation.group(solution) for solution in solutions]
+        moves = np.transpose([_move(inversion, variation) for inversion in inversions])
+        groups = [variation.group(inversion.solution) for inversion in inversions]
         for group in dict.fromkeys(groups):
-            errors.append((variation.cause, group))
-            rows.append(moves * np.array([[own == group] for own in groups]))
+            effects[variation.cause, group] = moves * [own == group for own in groups]
         advance()
-    stacked = np.array(rows)
-    return Shifts(errors, stacked[..., 0], stacked[..., 1])
+    return effects
 
 
-def _move(
-    inverter: Inverter, solution: Solution, base: Inversion, variation: Variation
-) -> np.ndarray:
-    """The change in the solution's value and in its beam's mismatch, for one deviation."""
+def _move(base: Inversion, variation: Variation) -> np.ndarray:
+    """The effect of one standard deviation on one solution."""
     # If a whole deviation leaves the allowed range both ways, a share of it gives the slope.
     for share in _STEP_SHARES:
         steps = []
         for sign in variation.signs:
             try:
                 with collected_warnings(), np.errstate(all="ignore"):  # of inputs not the user's
-                    changed = variation.change(solution, base, sign * share)
+                    changed = variation.change(base, sign * share * variation.sigma)
                     if changed is None:
-                        return np.zeros(2)
-                    other = inverter.solve(changed, base.scale, base)
-                ratio = other.quantum_yield / base.quantum_yield
-                if solution.is_standard:
-                    ratio = other.scale / base.scale
-                step = np.array([math.log(ratio), other.beam_mismatch - base.beam_mismatch])
+                        return np.zeros(3)
+                    step = base.effect(changed, TOLERANCE)
             except (ValueError, ArithmeticError):  # past a limit, such as a window at the wall
                 continue
             if np.isfinite(step).all():
                 steps.append(sign * step / share)
         if steps:
             # The root mean square also counts a cause that moves the result one way on both sides.
-            return np.copysign(np.sqrt(np.mean(np.square(steps), axis=0)), np.sum(steps, axis=0))
+            # Its two steps then cancel, and the first must decide the sign, not their rounding.
+            direction = np.sum(steps, axis=0) + 1e-3 * steps[0]
+            return np.copysign(np.sqrt(np.mean(np.square(steps), axis=0)), direction)
     if variation.may_be_pinned:
-        return np.zeros(2)
+        return np.zeros(3)
     what = f"the standard deviation of {variation.cause} is far too large."
     mend = "Give it in the cause's own unit, and a share as 0.03 for 3 %."
     raise InputError(Problem("uncertainties", what, mend))
@@ -133,41 +118,43 @@ def agreement(values: np.ndarray, shifts: np.ndarray) -> Agreement:
     return Agreement(weights, float(np.std(values, ddof=1)))
 
 
-def instrument_scale(inversions: Sequence[Inversion], shifts: Shifts) -> Scale:
-    """The mean k of the standards, from their inversions and their shifts."""
-    logarithms = np.log([inversion.scale for inversion in inversions])
-    agreed = agreement(logarithms, shifts.values)
-    effects = dict(zip(shifts.errors, shifts.values @ agreed.weights, strict=True))
-    return Scale(math.exp(agreed.weights @ logarithms), effects, agreed.scatter)
+def instrument_scale(
+    standards: Sequence[Inversion], variations: Sequence[Variation], advance: Callable[[], None]
+) -> Scale:
+    """The mean k of the standards, and what each error does to it."""
+    effects = {error: rows[1] for error, rows in _effects(standards, variations, advance).items()}
+    logarithms = np.log([standard.scale for standard in standards])
+    weights, scatter = agreement(logarithms, np.array([*effects.values()]))
+    means = {error: float(effect @ weights) for error, effect in effects.items()}
+    return Scale(standards, math.exp(weights @ logarithms), means, scatter)
 
 
 def combine(
-    inverter: Inverter,
-    samples: Sequence[Solution],
-    inversions: Sequence[Inversion],
-    shifts: Shifts,
+    samples: Sequence[Inversion],
     scale: Scale | None,
+    variations: Sequence[Variation],
+    advance: Callable[[], None],
 ) -> Combined:
     """The samples' mean yield and its budget. `scale` is from the standards, if there are any."""
-    effects = dict(zip(shifts.errors, shifts.values, strict=True))
+    found = _effects(samples, variations, advance)
+    effects = {error: rows[0] for error, rows in found.items()}
     misfits = np.zeros(len(samples))
     if scale is not None:
+        # d ln Q / d ln k, which re-emission makes smaller than 1 in size.
+        dimmed = [x.effect(brighter(x.solution, -_SCALE_STEP), TOLERANCE)[0] for x in samples]
+        slopes = np.array(dimmed) / _SCALE_STEP
         # An error that sample and standard share, such as the cell's, partly cancels here.
-        slopes = np.array(
-            [_scale_slope(inverter, *pair) for pair in zip(samples, inversions, strict=True)]
-        )
         for error, effect in scale.effects.items():
             effects[error] = effects.get(error, 0) + slopes * effect
         misfits += abs(slopes) * scale.scatter
 
-    mismatches = np.array([inversion.beam_mismatch for inversion in inversions])
-    noise = np.array([inversion.area_noise for inversion in inversions])
-    beam_deviations = abs(mismatches) / np.sqrt(
-        (shifts.beam**2).sum(0) + noise**2 + _LEAST_ERROR**2
-    )
-    misfits += np.where(beam_deviations > MOST_DEVIATIONS, abs(mismatches), 0)
+    mismatches = abs(np.array([sample.beam_mismatch for sample in samples]))
+    noise = np.array([sample.area_noise for sample in samples])
+    variances = sum(rows[2] ** 2 for rows in found.values()) + noise**2 + _LEAST_ERROR**2
+    beam_deviations = mismatches / np.sqrt(variances)
+    misfits += np.where(beam_deviations > MOST_DEVIATIONS, mismatches, 0)
 
-    logarithms = np.log([inversion.quantum_yield for inversion in inversions])
+    logarithms = np.log([sample.quantum_yield for sample in samples])
     matrix = np.array(list(effects.values()))
     agreed = agreement(logarithms, matrix)
 
@@ -180,10 +167,5 @@ def combine(
         return Estimate(value=value, stderr=budget.get(STATISTICAL, 0.0), budget=budget, unit="")
 
     each = [estimate(weights, 0.0) for weights in np.eye(len(samples))]
-    return Combined(estimate(agreed.weights, agreed.scatter), each, agreed, beam_deviations)
-
-
-def _scale_slope(inverter: Inverter, sample: Solution, base: Inversion) -> float:
-    """d ln Q / d ln k. Re-emission makes it smaller than 1 in size."""
-    other = inverter.solve(sample, base.scale * math.exp(_SCALE_STEP), base)
-    return math.log(other.quantum_yield / base.quantum_yield) / _SCALE_STEP
+    mean = estimate(agreed.weights, agreed.scatter)
+    return Combined(samples, scale, mean, each, agreed, beam_deviations)

@@ -2,17 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ifejax.errors import Problem
 from ifejax.inference.results import Estimate
+from ifejax.optics.geometries import Geometry
 from ifejax.parts import not_none
-from ifejax.workflows.starter.uncertainties import UNSTATED
-from ifejax.workflows.yields.budget import MOST_DEVIATIONS, Combined, Scale
-from ifejax.workflows.yields.inversion import Inversion
-from ifejax.workflows.yields.solution import Solution
+from ifejax.workflows.bench.inversion import Inversion
+from ifejax.workflows.bench.solution import Solution
+from ifejax.workflows.yields.budget import MOST_DEVIATIONS, Combined
 
 # Each of these codes means that the yield should not be quoted, for the reason given.
 GRAVE = {
@@ -31,18 +31,35 @@ GRAVE = {
     "mostly-unseen": "much of the spectrum was not measured",
     "undetermined": "these measurements do not determine it",
 }
-_NOTABLY_UNSEEN = 0.05  # of a spectrum's area
+# Of a spectrum's area. Half of it goes into the budget, which at the first is as much as a
+# standard's own error. At the second, the band's shape is guessed more than it is seen.
+_NOTABLY_UNSEEN = 0.05
 _MOSTLY_UNSEEN = 0.3
 _LARGEST_ERROR = 0.3  # relative: beyond this a linear budget means little
-_NOTABLE_CHANGE = 0.1  # of the peak, between two dilutions' intrinsic spectra
+# Of the peak, between two dilutions' intrinsic spectra. A misjudged cell can give the first.
+_NOTABLE_CHANGE = 0.1
 _GRAVE_CHANGE = 0.25
-_NOTABLE_PART = 0.01  # of the yield
+_NOTABLE_PART = 0.01  # of the yield: a third of a standard's own error
 # Of the emission. Measured dyes with the smallest Stokes shifts, such as chlorins, have 0.4.
 _MOST_ANTI_STOKES = 0.7
 
 
-def solution_warnings(solution: Solution, inversion: Inversion) -> Iterator[Problem]:
-    """What is wrong with one solution by itself."""
+def warnings(
+    combined: Combined, estimate: Estimate, sigmas: Mapping[str, float]
+) -> Iterator[Problem]:
+    """All that the solutions and their `estimate` say against it, with these `sigmas` assumed."""
+    standards = () if combined.scale is None else combined.scale.standards
+    yield from _disagreements(combined)
+    yield from _estimate_warnings(estimate, combined.samples[0].solution.geometry, sigmas)
+    for group in (combined.samples, standards):
+        for inversion in group:
+            yield from _solution_warnings(inversion)
+        yield from _shape_warnings(group)
+    yield from _pairing_warnings([x.solution for x in (*combined.samples, *standards)])
+
+
+def _solution_warnings(inversion: Inversion) -> Iterator[Problem]:
+    solution = inversion.solution
     if not inversion.converged:
         what = "no intrinsic spectrum and yield were found that give this spectrum."
         mend = "Check the cell and the absorbance, or measure a weaker solution."
@@ -58,22 +75,22 @@ def solution_warnings(solution: Solution, inversion: Inversion) -> Iterator[Prob
         code = "mostly-unseen" if inversion.unseen > _MOSTLY_UNSEEN else "unseen"
         yield Problem(solution.name, what, mend, code)
     absorption = solution.absorption
-    peak = inversion.coefficient.max()
-    if absorption.floor.flat is None and absorption.coefficient[-3:].mean() > 0.01 * peak:
+    peak = inversion.model.coefficient.max()
+    if absorption.floor.flat is None and absorption.curve.y[-3:].mean() > 0.01 * peak:
         what = (
-            f"it has not levelled off where it ends, at {absorption.wavelengths[-1]:g} nm, so its"
+            f"it has not levelled off where it ends, at {absorption.curve.x[-1]:g} nm, so its"
             " baseline is not known and is taken as zero."
         )
         mend = "Scan to 100 nm past the band. If it slopes there, filter the solution."
         yield Problem(absorption.source, what, mend, "no-baseline")
 
 
-def pairing_warnings(solutions: Sequence[Solution]) -> Iterator[Problem]:
+def _pairing_warnings(solutions: Sequence[Solution]) -> Iterator[Problem]:
     """Absorbances that cannot belong to the emissions with which they were given."""
     for solution in solutions:
-        x = solution.absorption.wavelengths
+        x = solution.absorption.curve.x
         # Far to the blue of the excitation there are only higher bands, and the solvent's cut-off.
-        coefficient = solution.absorption.coefficient * (x > 0.9 * solution.excitation)
+        coefficient = solution.absorption.at(x) * (x > 0.9 * solution.excitation)
         edge = x[coefficient >= coefficient.max() / 2][-1]
         light = np.maximum(solution.bridged(solution.signal), 0) * np.gradient(solution.wavelengths)
         share = light[solution.wavelengths < edge].sum() / light.sum()
@@ -87,24 +104,16 @@ def pairing_warnings(solutions: Sequence[Solution]) -> Iterator[Problem]:
         own, other = sample.absorption, standard.absorption
         is_pair = standard.is_standard and not sample.is_standard
         # A curve with no noise is a model, which both may well share.
-        if is_pair and own.floor.noise and np.array_equal(own.coefficient, other.coefficient):
+        if is_pair and own.floor.noise and np.array_equal(own.curve.y, other.curve.y):
             what = f"it is the same curve as the {other.source.replace('_', ' ')}."
             yield Problem(own.source, what, "Measure that of each solution.", "same-data")
 
 
-def result_warnings(
-    samples: Sequence[Solution],
-    inversions: Sequence[Inversion],
-    combined: Combined,
-    scale: Scale | None,
-) -> Iterator[Problem]:
-    """Where the solutions disagree, or the yield cannot be right."""
-    for sample, inversion, deviations in zip(
-        samples, inversions, combined.beam_deviations, strict=True
-    ):
+def _disagreements(combined: Combined) -> Iterator[Problem]:
+    for sample, deviations in zip(combined.samples, combined.beam_deviations, strict=True):
         if deviations > MOST_DEVIATIONS:
-            measured = not_none(sample.line).absorbed
-            predicted = measured / math.exp(inversion.beam_mismatch)
+            measured = not_none(sample.solution.line).absorbed
+            predicted = measured / math.exp(sample.beam_mismatch)
             what = (
                 f"it takes {100 * measured:.1f} % from the excitation line, where its absorbance"
                 f" and the cell predict {100 * predicted:.1f} %."
@@ -113,15 +122,16 @@ def result_warnings(
                 "Check `sphere_return`, `path` and each `exposure`, that the beam hits the cell,"
                 " and that the line is within the detector's linear range."
             )
-            yield Problem(sample.name, what, mend, "beam-mismatch")
+            yield Problem(sample.solution.name, what, mend, "beam-mismatch")
     mend = (
         "Check each `exposure`, `concentration` and the cell's `window`. A yield that falls with"
         " concentration may be aggregation or quenching: then use the weakest solutions alone."
     )
+    scale = combined.scale
     if scale is not None and scale.scatter:
         what = f"its dilutions differ by {100 * scale.scatter:.0f} %, more than their errors allow."
         yield Problem("standard", what, mend, "standards-disagree")
-    if combined.samples.scatter:
+    if combined.agreement.scatter:
         values = [estimate.value for estimate in combined.each]
         what = (
             f"The dilutions give yields from {min(values):.3g} to {max(values):.3g}, which differ"
@@ -130,29 +140,26 @@ def result_warnings(
         yield Problem("", what, mend, "dilutions-disagree")
 
 
-def shape_warnings(
-    grid: np.ndarray, solutions: Sequence[Solution], inversions: Sequence[Inversion]
-) -> Iterator[Problem]:
+def _shape_warnings(inversions: Sequence[Inversion]) -> Iterator[Problem]:
     """Dilutions of one dye must give one intrinsic spectrum."""
-    pairs = sorted(zip(solutions, inversions, strict=True), key=lambda x: x[1].coefficient.max())
-    weakest, reference = pairs[0]
+    ordered = sorted(inversions, key=lambda inversion: inversion.model.coefficient.max())
     window = np.ones(9) / 9  # points of the grid, to average the noise away
-    for solution, inversion in pairs[1:]:
-        seen = grid >= solution.wavelengths[inversion.reliable][0]
-        difference = np.convolve((inversion.emission - reference.emission) * seen, window, "same")
-        change = abs(difference).max() / reference.emission.max()
+    for weakest, inversion in itertools.product(ordered[:1], ordered[1:]):
+        difference = (inversion.emission - weakest.emission) * inversion.seen
+        change = abs(np.convolve(difference, window, "same")).max() / weakest.emission.max()
         if change > _NOTABLE_CHANGE:
             what = (
-                f"its intrinsic spectrum differs from that of {weakest.name} by"
+                f"its intrinsic spectrum differs from that of {weakest.solution.name} by"
                 f" {100 * change:.0f} % of the peak."
             )
             mend = "Check the cell and the absorbance. If they are right, the dye aggregates."
             code = "shapes-disagree" if change > _GRAVE_CHANGE else "shapes-differ"
-            yield Problem(solution.name, what, mend, code)
+            yield Problem(inversion.solution.name, what, mend, code)
 
 
-def estimate_warnings(estimate: Estimate, unstated: Iterable[str]) -> Iterator[Problem]:
-    """What the yield and its budget say. `unstated` are the cell's keys that were left out."""
+def _estimate_warnings(
+    estimate: Estimate, geometry: Geometry, sigmas: Mapping[str, float]
+) -> Iterator[Problem]:
     if estimate.value > 1 + 2 * estimate.uncertainty:
         what = f"The yield comes out as {estimate.value:.3g}, which no dye has."
         mend = (
@@ -169,11 +176,11 @@ def estimate_warnings(estimate: Estimate, unstated: Iterable[str]) -> Iterator[P
     if estimate.budget.get("one_axis", 0) > _NOTABLE_PART * estimate.value:
         what = "This cell sends all re-emitted light along one axis, and re-emission matters here."
         yield Problem("", what, "Describe it as a cuvette.", "one-axis")
-    for key in unstated:
-        if estimate.budget.get(key, 0) > _NOTABLE_PART * estimate.value:
+    for key, (practice, _, _) in geometry.unstated().items():
+        if key not in sigmas and estimate.budget.get(key, 0) > _NOTABLE_PART * estimate.value:
             what = (
-                f"it is not given, so {UNSTATED[key]}. With a usual value the yield would differ by"
-                f" {estimate.budget[key]:.2g}, which the total includes."
+                f"it is not given, so {practice.if_unstated}. With a usual value the yield would"
+                f" differ by {estimate.budget[key]:.2g}, which the total includes."
             )
             mend = "Measure it and give it, also if it is close to that."
             yield Problem(key, what, mend, f"no-{key.replace('_', '-')}")

@@ -15,7 +15,8 @@ from scipy.integrate import cumulative_trapezoid
 from ifejax.errors import Problem
 from ifejax.inference.results import Estimate
 from ifejax.io.curves import Curve, excitations_differ
-from ifejax.workflows.yields.solution import Solution
+from ifejax.workflows.bench.reading import response_problem
+from ifejax.workflows.bench.solution import Solution
 
 # For each 100 nm, in the logarithm. A Cary Eclipse's correction rises by 0.5 at 525 nm, and by
 # 1.0 at 675 nm.
@@ -58,17 +59,18 @@ def drift_warning(days: int, drift: float) -> Problem:
 
 def other_excitation(solutions: Sequence[Solution]) -> Iterator[Finding]:
     """Spectra whose files state another excitation than the one that is used."""
-    beams = [solution.stated_excitation for solution in solutions]
-    worst = max(solutions, key=lambda x: abs(x.stated_excitation - x.excitation))
-    if not excitations_differ(worst.stated_excitation, worst.excitation):
+    beams = [solution.stated_excitation or solution.excitation for solution in solutions]
+    used = solutions[0].excitation
+    worst, furthest = max(zip(solutions, beams, strict=True), key=lambda pair: abs(pair[1] - used))
+    if not excitations_differ(furthest, used):
         return  # the budget has the monochromator's accuracy already
     # The yield goes as the ratio of two absorbances, so the worst of each kind can add up.
     changes = {True: 0.0, False: 0.0}
     for solution, beam in zip(solutions, beams, strict=True):
-        stated, used = solution.coefficient_at(np.array([beam, solution.excitation]))
-        change = abs(math.log(max(stated / used, 1 / _LARGEST_FACTOR)))
+        ratio = float(solution.absorption.at(beam) / solution.absorption.at(used))
+        change = abs(math.log(max(ratio, 1 / _LARGEST_FACTOR)))
         changes[solution.is_standard] = max(changes[solution.is_standard], change)
-    what = f"it was excited at {worst.stated_excitation:g} nm, and not {worst.excitation:g} nm."
+    what = f"it was excited at {furthest:g} nm, and not {used:g} nm."
     mend = "Measure every spectrum at one wavelength, and give that or leave `excitation` out."
     reach = math.hypot(sum(changes.values()), _LAMP_SLOPE * float(np.ptp(beams)))
     yield Finding(Problem(worst.name, what, mend, "other-excitation"), "excitation", reach)
@@ -84,14 +86,8 @@ def uncorrected(
         scans: all the curves of light.
         slope: the user's own standard deviation of the response, for each 100 nm.
     """
-    states = {(scan.settings.is_corrected, "correction" in scan.adjustments) for scan in scans}
-    if (False, False) in states:
-        what = "The files say that the spectra are not corrected for the detector's response."
-        mend = "Give each its `correction`, or export them corrected."
-    elif (True, True) in states:
-        what = "The files say that the spectra are corrected, and they have a `correction` too."
-        mend = "Leave it out. Give a filter's transmittance as `filter`."
-    else:
+    problem = response_problem(scans)
+    if problem is None:
         return
     x = np.unique(np.concatenate([solution.wavelengths for solution in solutions]))
     shares = [(solution.is_standard, _running_share(solution, x)) for solution in solutions]
@@ -105,7 +101,7 @@ def uncorrected(
         if kind != other_kind
     )
     reach = (UNCORRECTED_SLOPE if slope is None else slope) * distance / 100
-    yield Finding(Problem("", what, mend, "uncorrected"), "spectral_response", reach)
+    yield Finding(problem, "spectral_response", reach)
 
 
 def _running_share(solution: Solution, x: np.ndarray) -> np.ndarray:

@@ -1,25 +1,25 @@
 """`ifejax.quantum_yield`: from raw spectra to a yield, its budget and a verdict."""
 
-import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
-
-import jax
-import numpy as np
 
 from ifejax.errors import InputError, Problem, collected_warnings, warn
 from ifejax.io import curves
-from ifejax.medium.tail_checks import pair_mismatch, unusual_liquid
+from ifejax.medium.tail_checks import unusual_liquid
 from ifejax.medium.tails import ROOM_TEMPERATURE
 from ifejax.optics.geometries import Geometry
-from ifejax.parts import NON_NEGATIVE, POSITIVE, Domain, not_none, slots
+from ifejax.parts import not_none
 from ifejax.progress import progress_bar
-from ifejax.workflows.starter.uncertainties import usual_values
-from ifejax.workflows.yields import budget, checks, findings, inputs, summary, textbook
-from ifejax.workflows.yields.inversion import Inversion, Inverter, model_grid
+from ifejax.workflows.bench import sphere
+from ifejax.workflows.bench.dilutions import read_dilutions
+from ifejax.workflows.bench.intrinsic import even_grid, invert_dilutions
+from ifejax.workflows.bench.reading import as_list, read_spectra, stated_excitation
+from ifejax.workflows.bench.settings import Setup, precision_problems, setting_problems
+from ifejax.workflows.bench.solution import Solution
+from ifejax.workflows.yields import budget, findings, summary
 from ifejax.workflows.yields.results import YieldResult
-from ifejax.workflows.yields.solution import Solution
-from ifejax.workflows.yields.variations import assumed_uncertainties, variations
+from ifejax.workflows.yields.variations import Variation, assumed_uncertainties, variations
 
 STANDARD_KEYS = ("standard", "standard_absorbance", "standard_yield", "standard_index")
 
@@ -109,100 +109,92 @@ def quantum_yield(
         0.45
     """
     known = (standard, standard_absorbance, standard_yield, standard_index)
-    numbers = {
-        "refractive_index": (refractive_index, Domain(1.0)),
-        "standard_index": (standard_index, Domain(1.0)),
-        "standard_yield": (standard_yield, Domain(1e-6, 1.0)),
-        "excitation": (excitation, POSITIVE),
-        "mask_scatter": (mask_scatter, NON_NEGATIVE),
-        "temperature": (temperature, POSITIVE),
-    }
-    lines = {"sample_line": sample_line, "blank_line": blank_line, "line_range": line_range}
+    named = {"sample": sample, "standard": standard, "blank": blank}
+    named |= {"sample_line": sample_line, "blank_line": blank_line}
     problems = [
+        *precision_problems("A yield"),
         *_method_problems(geometry, dict(zip(STANDARD_KEYS, known, strict=True)), blank),
-        *_setting_problems(numbers, mask, absorption_tail),
-        *_line_problems(lines, blank),
+        *_role_problems(named, line_range),
+        *setting_problems(
+            needed=("refractive_index", "mask_scatter", "temperature"),
+            refractive_index=refractive_index,
+            standard_index=standard_index,
+            standard_yield=standard_yield,
+            excitation=excitation,
+            line_range=line_range,
+            mask=mask,
+            mask_scatter=mask_scatter,
+            absorption_tail=absorption_tail,
+            temperature=temperature,
+        ),
     ]
     if problems:
         raise InputError(*problems)
-    doubts = [
-        *unusual_liquid(
-            temperature=temperature,
-            refractive_index=refractive_index,
-            standard_index=standard_index,
-        )
-    ]
-    if any(problem.code == "impossible" for problem in doubts):
-        raise InputError(*doubts)
 
-    with collected_warnings() as input_warnings:
-        named = {"sample": sample, "standard": standard, "blank": blank}
-        named |= {"sample_line": sample_line, "blank_line": blank_line}
-        spectra = inputs.read_spectra(named, excitation)
-        everything = [spectrum for group in spectra.values() for spectrum in group]
-        bench = inputs.Bench(
+    with collected_warnings() as doubts:
+        for problem in unusual_liquid(temperature=temperature):
+            warn(problem)
+        spectra = read_spectra(named, excitation)
+        scans = [spectrum.curve for group in spectra.values() for spectrum in group]
+        setup = Setup(
             geometry=geometry,
-            excitation=excitation or inputs.stated_excitation(everything),
+            excitation=excitation or stated_excitation(scans),
             path=path,
             mask=mask,
             mask_scatter=mask_scatter,
             line_range=line_range,
             temperature=temperature,
         )
-        samples = inputs.read_solutions(
-            "absorbance",
-            absorbance,
-            spectra["sample"],
-            bench,
-            refractive_index,
-            in_sphere=inputs.sphere_scans(spectra),
+        lines = sphere.paired_scans(spectra)
+        samples = read_dilutions(
+            "absorbance", absorbance, spectra["sample"], setup, refractive_index, in_sphere=lines
         )
         standards = []
         if blank is None:
-            standards = inputs.read_solutions(
+            standards = read_dilutions(
                 "standard_absorbance",
                 standard_absorbance,
                 spectra["standard"],
-                bench,
+                setup,
                 not_none(standard_index),
                 standard_yield,
             )
-    stated = uncertainties or {}
-    scans = [spectrum.curve for spectrum in everything]
-    days = curves.days_apart(scans)
-    sigmas = assumed_uncertainties(geometry, standard_yield, days, stated)
-    if days and "lamp_drift" not in stated:
-        doubts.append(findings.drift_warning(days, sigmas["lamp_drift"]))
-    solutions = [*samples, *standards]
+        stated = uncertainties or {}
+        days = curves.days_apart(scans)
+        sigmas = assumed_uncertainties(geometry, standard_yield, days, stated)
+        if days and "lamp_drift" not in stated:
+            warn(findings.drift_warning(days, sigmas["lamp_drift"]))
+        causes = variations(geometry, sigmas)
+        combined = _combined(samples, standards, causes, absorption_tail == "thermal", progress)
     found = [
-        *findings.other_excitation(solutions),
-        *findings.uncorrected(solutions, scans, stated.get("spectral_response")),
+        *findings.other_excitation([*samples, *standards]),
+        *findings.uncorrected([*samples, *standards], scans, stated.get("spectral_response")),
     ]
-    doubts += [*input_warnings, *checks.pairing_warnings(solutions)]
-    is_thermal = absorption_tail == "thermal"
-    with collected_warnings() as model_warnings:
-        result = _measured(samples, standards, sigmas, doubts, found, is_thermal, progress)
-    result = dataclasses.replace(result, warnings=(*result.warnings, *model_warnings))
+    result = summary.result(combined, found, doubts, sigmas, causes)
     for problem in result.warnings:
         warn(problem)
     return result
 
 
-def _line_problems(lines: Mapping[str, Any], blank: Any) -> Iterator[Problem]:
-    for key, value in lines.items():
-        if value is not None and blank is None:
-            yield Problem(key, "it is for an integrating sphere.", "Give the `blank` too.")
-    ends = lines["line_range"]
-    if ends is not None and not (np.shape(ends) == (2,) and ends[0] < ends[1]):
-        yield Problem(
-            "line_range", f"{ends} is not a range.", "Give its two ends, the lower first."
-        )
+def _combined(
+    samples: Sequence[Solution],
+    standards: Sequence[Solution],
+    causes: Sequence[Variation],
+    is_thermal: bool,
+    progress: bool,
+) -> budget.Combined:
+    """The standards give the instrument's scale, and with it each sample gives a yield."""
+    grid = even_grid([*samples, *standards])
+    scale = None
+    with progress_bar("Error budget", len(causes) * (2 if standards else 1), progress) as advance:
+        if standards:
+            inversions = invert_dilutions(standards, grid, is_thermal)
+            scale = budget.instrument_scale(inversions, causes, advance)
+            samples = [replace(sample, scale=scale.value) for sample in samples]
+        return budget.combine(invert_dilutions(samples, grid, is_thermal), scale, causes, advance)
 
 
 def _method_problems(geometry: Any, standard: Mapping[str, Any], blank: Any) -> Iterator[Problem]:
-    if not jax.config.read("jax_enable_x64"):
-        mend = 'Call jax.config.update("jax_enable_x64", True) first.'
-        yield Problem("", "A yield needs float64.", mend)
     if not (isinstance(geometry, Geometry) and geometry.is_cell):
         mend = 'Give one such as ifejax.Cuvette([1, 1, 3], "side").'
         yield Problem("geometry", "it is not a fluorometer's cell.", mend)
@@ -217,140 +209,16 @@ def _method_problems(geometry: Any, standard: Mapping[str, Any], blank: Any) -> 
     elif len(missing) < len(standard):
         what = "it is for an integrating sphere, which needs no standard."
         yield Problem("blank", what, 'To subtract a solvent\'s spectrum, write "FILE,blank=FILE".')
-    elif not (geometry.has_unconverted and _has_value(geometry, "sphere_return")):
+    elif not geometry.is_in_sphere:
         what = "a yield from a `blank` needs a cell in an integrating sphere."
         yield Problem("sphere_return", what, 'Give it, for a cuvette whose `view` is "all".')
 
 
-def _has_value(geometry: Geometry, path: str) -> bool:
-    return any(slot.path == path and slot.get(geometry) is not None for slot in slots(geometry))
-
-
-def _setting_problems(
-    numbers: Mapping[str, tuple[Any, Domain]], mask: Any, absorption_tail: str
-) -> Iterator[Problem]:
-    for key, (value, domain) in numbers.items():
-        if value is None and key in ("refractive_index", "mask_scatter", "temperature"):
-            yield Problem(key, "it is missing.", code="missing")
-        elif value is not None and not isinstance(value, int | float | np.number):
-            yield Problem(key, f"{value!r} is not a number.", "Give one.")
-        elif value is not None and domain.problem(value):
-            yield Problem(key, str(domain.problem(value)))
-    for ends in mask:
-        if np.shape(ends) != (2,) or not ends[0] <= ends[1]:
-            mend = "Give pairs of wavelengths, the lower first."
-            yield Problem("mask", f"{ends} is not a range.", mend)
-    if absorption_tail not in ("thermal", "measured"):
-        what = f"{absorption_tail!r} is not known."
-        yield Problem("absorption_tail", what, 'Give "thermal" or "measured".')
-
-
-def _measured(
-    samples: list[Solution],
-    standards: list[Solution],
-    sigmas: dict[str, float],
-    doubts: list[Problem],
-    found: Sequence[findings.Finding],
-    thermal: bool,
-    progress: bool,
-) -> YieldResult:
-    """The standards give the instrument's scale, and with it each sample gives a yield."""
-    inverter = Inverter(model_grid([*samples, *standards]))
-    causes = variations(samples[0].geometry, sigmas)
-    notes: list[str] = []
-    scale = None
-    of_standards: list[Inversion] = []
-    steps = len(causes) * (2 if standards else 1)
-    with progress_bar("Error budget", steps, progress) as advance:
-        if standards:
-            standards, of_standards = _inverted(inverter, standards, None, thermal, notes, doubts)
-            shifts = budget.find_shifts(inverter, standards, of_standards, causes, advance)
-            scale = budget.instrument_scale(of_standards, shifts)
-        value = None if scale is None else scale.value
-        samples, of_samples = _inverted(inverter, samples, value, thermal, notes, doubts)
-        shifts = budget.find_shifts(inverter, samples, of_samples, causes, advance)
-        combined = budget.combine(inverter, samples, of_samples, shifts, scale)
-
-    estimate, warnings = findings.weighed(combined.estimate, found)
-    warnings += checks.result_warnings(samples, of_samples, combined, scale)
-    unstated = [key for key in usual_values(samples[0].geometry) if key not in sigmas]
-    warnings += checks.estimate_warnings(estimate, unstated)
-    for group, inversions in ((samples, of_samples), (standards, of_standards)):
-        for pair in zip(group, inversions, strict=True):
-            warnings += checks.solution_warnings(*pair)
-        if group:
-            warnings += checks.shape_warnings(inverter.grid, group, inversions)
-    warnings += doubts
-    grave = [code for code in checks.GRAVE if any(problem.code == code for problem in warnings)]
-    estimate = dataclasses.replace(estimate, status=summary.status(estimate, grave))
-
-    def usual(group: Sequence[Solution]) -> dict[str, float]:
-        if standards:
-            return textbook.relative_yields(group, standards)
-        return textbook.sphere_yields(group)
-
-    solutions = {}
-    for i, (solution, inversion) in enumerate(zip(samples, of_samples, strict=True)):
-        own, _ = findings.weighed(combined.each[i], found)
-        solutions[solution.name] = dataclasses.replace(
-            summary.solution_result(inverter.grid, solution, inversion),
-            quantum_yield=dataclasses.replace(own, status=summary.status(own, grave)),
-            textbook=usual([solution]),
-            weight=float(combined.samples.weights[i]),
-        )
-    for solution, inversion in zip(standards, of_standards, strict=True):
-        solutions[solution.name] = summary.solution_result(inverter.grid, solution, inversion)
-    return YieldResult(
-        parameters={"quantum_yield": estimate},
-        method="relative" if standards else "sphere",
-        textbook=usual(samples),
-        wavelengths=inverter.grid,
-        intrinsic=of_samples[combined.samples.weights.argmax()].emission,
-        solutions=solutions,
-        uncertainties=sigmas,
-        converged="not-converged" not in grave,
-        trusted=not grave,
-        verdict=summary.verdict(estimate, grave, len(samples), warnings),
-        warnings=tuple(dict.fromkeys(warnings)),
-        notes=tuple(dict.fromkeys([*notes, *summary.input_notes([*samples, *standards])])),
-        advice=tuple(summary.advice(estimate, causes)),
-    )
-
-
-def _inverted(
-    inverter: Inverter,
-    solutions: Sequence[Solution],
-    scale: float | None,
-    thermal: bool,
-    notes: list[str],
-    doubts: list[Problem],
-) -> tuple[list[Solution], list[Inversion]]:
-    """Dilutions of one dye, solved with the measured tail and then, if it suits, the thermal."""
-    inversions = [inverter.solve(solution, scale) for solution in solutions]
-    # The weakest solution's blue edge owes least to the model.
-    index = int(np.argmin([inversion.coefficient.max() for inversion in inversions]))
-    weakest = solutions[index]
-    emission = inversions[index].emission
-    seen = inverter.grid >= weakest.wavelengths[inversions[index].reliable][0]
-    mismatch = pair_mismatch(
-        inverter.grid,
-        inversions[index].coefficient,
-        emission * seen,
-        weakest.absorption.floor.floor,
-        weakest.temperature,
-    )
-    if mismatch is not None:
-        mend = (
-            "Check the order of the files, the cell, and that both are of one solution. The"
-            " measured tail is used."
-        )
-        doubts.append(Problem(weakest.name, mismatch.what, mend, mismatch.code))
-    if mismatch is not None or not thermal:
-        return list(solutions), inversions
-    notes.append(
-        "Where an absorbance's red tail sinks into its noise, it is taken from the emission by the"
-        f" Kennard-Stepanov relation at {weakest.temperature:g} K."
-    )
-    joined = [dataclasses.replace(solution, tail_emission=emission) for solution in solutions]
-    pairs = zip(joined, inversions, strict=True)
-    return joined, [inverter.solve(solution, scale, near) for solution, near in pairs]
+def _role_problems(named: Mapping[str, Any], line_range: Any) -> Iterator[Problem]:
+    for role in ("sample", "standard", "blank"):
+        if not as_list(named[role]) and (role == "sample" or named[role] is not None):
+            yield Problem(role, "there is no spectrum.", "Give at least one.", "missing")
+    lines = {key: named[key] for key in ("sample_line", "blank_line")} | {"line_range": line_range}
+    for key, value in lines.items():
+        if value is not None and named["blank"] is None:
+            yield Problem(key, "it is for an integrating sphere.", "Give the `blank` too.")

@@ -1,6 +1,7 @@
-"""A solved yield in words and curves: its status, verdict, notes and advice."""
+"""A solved yield as its result: the curves, status, verdict, notes and advice."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,17 +9,64 @@ import numpy as np
 from ifejax.errors import Problem
 from ifejax.inference.results import Estimate
 from ifejax.report.words import listed, plain
+from ifejax.workflows.bench.inversion import Inversion
+from ifejax.workflows.bench.solution import Solution
 from ifejax.workflows.yields import checks, textbook
-from ifejax.workflows.yields.inversion import Inversion
-from ifejax.workflows.yields.results import SolutionResult
-from ifejax.workflows.yields.solution import Solution
+from ifejax.workflows.yields.budget import Combined
+from ifejax.workflows.yields.findings import Finding, weighed
+from ifejax.workflows.yields.results import SolutionResult, YieldResult
 from ifejax.workflows.yields.variations import Variation
 
 _ADVISED_SHARE = 0.1  # of the variance: smaller parts are not worth the user's work
 
 
-def solution_result(grid: np.ndarray, solution: Solution, inversion: Inversion) -> SolutionResult:
+def result(
+    combined: Combined,
+    findings: Sequence[Finding],
+    doubts: Sequence[Problem],
+    sigmas: Mapping[str, float],
+    causes: Sequence[Variation],
+) -> YieldResult:
+    """The yield with the findings in its budget, and a verdict on all that speaks against it."""
+    estimate, warnings = weighed(combined.estimate, findings)
+    warnings += [*checks.warnings(combined, estimate, sigmas), *doubts]
+    grave = [code for code in checks.GRAVE if any(problem.code == code for problem in warnings)]
+    estimate = _with_status(estimate, grave)
+    of_standards = () if combined.scale is None else combined.scale.standards
+    samples = [inversion.solution for inversion in combined.samples]
+    standards = [inversion.solution for inversion in of_standards]
+    weights = combined.agreement.weights
+
+    solutions = {x.solution.name: _solution_result(x) for x in (*combined.samples, *of_standards)}
+    for sample, own, weight in zip(samples, combined.each, weights, strict=True):
+        solutions[sample.name] = replace(
+            solutions[sample.name],
+            quantum_yield=_with_status(weighed(own, findings)[0], grave),
+            textbook=textbook.yields([sample], standards),
+            weight=float(weight),
+        )
+    best = combined.samples[int(weights.argmax())]
+    return YieldResult(
+        parameters={"quantum_yield": estimate},
+        method="relative" if standards else "sphere",
+        textbook=textbook.yields(samples, standards),
+        wavelengths=best.model.grid,
+        intrinsic=best.emission,
+        solutions=solutions,
+        uncertainties=dict(sigmas),
+        converged="not-converged" not in grave,
+        trusted=not grave,
+        verdict=_verdict(estimate, grave, len(samples), warnings),
+        warnings=tuple(dict.fromkeys(warnings)),
+        notes=tuple(dict.fromkeys(_notes([*samples, *standards]))),
+        advice=tuple(_advice(estimate, causes)),
+    )
+
+
+def _solution_result(inversion: Inversion) -> SolutionResult:
     """One solution's curves on the grid, as yet without a yield of its own."""
+    solution = inversion.solution
+    grid = inversion.model.grid
     x = solution.wavelengths
     used = np.interp(grid, x, solution.usable.astype(float), 0, 0) == 1
     return SolutionResult(
@@ -33,17 +81,22 @@ def solution_result(grid: np.ndarray, solution: Solution, inversion: Inversion) 
         measured=np.where(used, np.interp(grid, x, solution.signal), np.nan),
         intrinsic=inversion.emission,
         inferred=np.interp(grid, x, inversion.reliable.astype(float), 0, 0) < 1,
-        absorption=inversion.coefficient,
-        measured_absorption=solution.coefficient_at(grid),
+        absorption=inversion.model.coefficient,
+        measured_absorption=solution.absorption.at(grid),
     )
 
 
-def input_notes(solutions: Sequence[Solution]) -> Iterator[str]:
+def _notes(solutions: Sequence[Solution]) -> Iterator[str]:
     """What was done to the inputs, and what is assumed of them."""
     for solution in solutions:
+        if solution.tail is not None:
+            yield (
+                "Where an absorbance's red tail sinks into its noise, it is taken from the emission"
+                f" by the Kennard-Stepanov relation at {solution.temperature:g} K."
+            )
         floor = solution.absorption.floor
         if floor.flat is not None and floor.baseline:
-            share = floor.baseline / float(solution.coefficient_at(solution.excitation))
+            share = floor.baseline / float(solution.absorption.at(solution.excitation))
             yield (
                 f"The {solution.absorption.source.replace('_', ' ')} is level from"
                 f" {floor.flat[0]:.0f} to {floor.flat[1]:.0f} nm. That baseline,"
@@ -66,15 +119,16 @@ def input_notes(solutions: Sequence[Solution]) -> Iterator[str]:
     )
 
 
-def status(estimate: Estimate, grave: Sequence[str]) -> str:
-    """The yield's status, from the codes of the grave warnings, the gravest first."""
+def _with_status(estimate: Estimate, grave: Sequence[str]) -> Estimate:
+    """`grave` has the codes of the grave warnings, the gravest first."""
+    status = "near bound" if estimate.value + estimate.uncertainty > 1 else "ok"
     if grave:
         is_misfit = grave[0].endswith(("disagree", "mismatch", "converged", "above-one"))
-        return "poor fit" if is_misfit else "undetermined"
-    return "near bound" if estimate.value + estimate.uncertainty > 1 else "ok"
+        status = "poor fit" if is_misfit else "undetermined"
+    return replace(estimate, status=status)
 
 
-def verdict(
+def _verdict(
     estimate: Estimate, grave: Sequence[str], dilutions: int, warnings: Sequence[Problem]
 ) -> str:
     """One sentence or two on whether the yield can be quoted."""
@@ -97,7 +151,7 @@ def verdict(
     return verdict
 
 
-def advice(estimate: Estimate, causes: Sequence[Variation]) -> Iterator[str]:
+def _advice(estimate: Estimate, causes: Sequence[Variation]) -> Iterator[str]:
     """How to shrink the largest parts of the budget, the largest first."""
     variances: dict[str, dict[str, float]] = {}
     for variation in causes:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ifejax.parts import not_none
-from ifejax.workflows.yields.solution import Solution
+from ifejax.workflows.bench.solution import Solution
 
 LABELS = {
     "plain": "Q_r (I / I_r) (A_r / A) (n / n_r)²",
@@ -16,8 +16,12 @@ LABELS = {
 }
 
 
-def relative_yields(samples: Sequence[Solution], standards: Sequence[Solution]) -> dict[str, float]:
-    """The three usual formulas, by their keys in `LABELS`. Several dilutions give a gradient."""
+def yields(samples: Sequence[Solution], standards: Sequence[Solution]) -> dict[str, float]:
+    """The usual formulas, by their keys in `LABELS`. Several dilutions give a gradient."""
+    if not standards:
+        emitted = sum(_area(sample, sample.signal) for sample in samples)
+        lines = [not_none(sample.line) for sample in samples]
+        return {"sphere": emitted / sum(line.blank - line.sample for line in lines)}
     indices = (samples[0].refractive_index / standards[0].refractive_index) ** 2
     known = not_none(standards[0].quantum_yield)
     return {
@@ -26,24 +30,10 @@ def relative_yields(samples: Sequence[Solution], standards: Sequence[Solution]) 
     }
 
 
-def sphere_yields(samples: Sequence[Solution]) -> dict[str, float]:
-    """The emission's area over what the line has lost, summed over the samples."""
-    emitted = sum(_area(sample, sample.signal) for sample in samples)
-    lines = [not_none(sample.line) for sample in samples]
-    return {"sphere": emitted / sum(line.blank - line.sample for line in lines)}
-
-
-def lengths(solution: Solution) -> tuple[float, float]:
-    """The cell along the beam and along the view in cm. The formulas take 1 cm where it is open."""
-    found = solution.geometry.path_lengths()
-    along, across = (x if math.isfinite(x) else 1.0 for x in (found.beam, found.view))
-    return along, across
-
-
 def absorbance(solution: Solution) -> float:
     """The decadic absorbance across the cell, at the excitation."""
-    depth = solution.coefficient_at(solution.excitation) * lengths(solution)[0]
-    return float(depth) / math.log(10)
+    length = solution.geometry.path_lengths().finite.beam
+    return float(solution.absorption.at(solution.excitation)) * length / math.log(10)
 
 
 def _area(solution: Solution, signal: np.ndarray) -> float:
@@ -58,8 +48,7 @@ def _gradient(solutions: Sequence[Solution], formula: str) -> float:
         strength = absorbance(solution)
         signal = solution.signal
         if formula == "inner_filter":
-            emitted = solution.coefficient_at(solution.wavelengths) * lengths(solution)[1]
-            signal = signal * np.exp(np.minimum(strength * math.log(10) + emitted, 600) / 2)
+            signal = signal * solution.textbook_factor(solution.absorption.at)
         strengths.append(1 - 10**-strength if formula == "absorptance" else strength)
         areas.append(_area(solution, signal))
     return float(np.dot(strengths, areas) / np.dot(strengths, strengths))

@@ -1,58 +1,53 @@
-"""The causes of a yield's uncertainty, each as a change of the solutions by one deviation."""
+"""The causes of a yield's uncertainty, each as a change of a solution."""
 
-import dataclasses
+import functools
 import math
 import numbers
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ifejax.errors import InputError, Problem, collected_warnings, suggest
 from ifejax.inference.results import STATISTICAL
+from ifejax.io.curves import Curve
 from ifejax.optics.geometries import Geometry
-from ifejax.parts import Slot, as_array, slots
-from ifejax.workflows.starter import uncertainties as usual
-from ifejax.workflows.yields.inversion import Inversion
-from ifejax.workflows.yields.solution import Solution
+from ifejax.parts import Slot, as_array
+from ifejax.workflows.bench import uncertainties as usual
+from ifejax.workflows.bench.intrinsic import with_thermal_tail
+from ifejax.workflows.bench.inversion import Inversion
+from ifejax.workflows.bench.solution import Solution
 
-# One standard deviation each. Like those of `usual`, they are judgements of ordinary practice.
-STANDARD_YIELD = 0.03  # relative: how well the best-known standards' published yields agree
-REFRACTIVE_INDEX = 0.003  # a table's value at 589 nm, used at another wavelength and temperature
-SPECTRAL_RESPONSE = 0.03  # what is left after a maker's correction, for each 100 nm
-LAMP_DRIFT = 0.005  # relative, from one spectrum to the next
-# The same for each of scans that are so many days apart: a lamp ages, and is aligned anew.
-LAMP_DRIFT_AFTER = {1: 0.015, 7: 0.035}
-BANDWIDTH = 3.0  # nm: how much wider the excitation's slit may be than the spectrophotometer's
-
+# These are judgements, like those of `usual`, but the user cannot state them.
 _INFERRED = 0.5  # the relative error of a part of the spectrum that was inferred
 _BASELINE_SLOPE = 0.25  # of a baseline: how far it may differ at the excitation
 # Of the re-emitted share of the light: about how far a one-axis model misses a real cell's.
 _ONE_AXIS = 0.3
 
-# The changed solution, for a step of so many standard deviations. None if it is not affected.
-# A step that leaves the allowed range raises InputError.
-Change = Callable[[Solution, Inversion, float], Solution | None]
+_ONE_WAY = (1.0,)  # for a cause that has no other side, or whose two sides are alike
 
 
-@dataclasses.dataclass(frozen=True)
-class Variation:
+class Variation(NamedTuple):
     """One cause of uncertainty.
 
     Attributes:
         cause: its name in the budget.
-        change: what it does to a solution.
+        change: the solution after a step in the cause's unit. None if it is not affected. A step
+            that leaves the allowed range raises InputError.
         advice: how to make it smaller.
         group: solutions for which this is equal share one error. By default, all do.
         signs: the steps to try.
+        sigma: its standard deviation. It is 1 where `change` finds that from the data.
         may_be_pinned: whether the cell may leave it no room, as it does a beam that fills a wall.
     """
 
     cause: str
-    change: Change
+    change: Callable[[Inversion, float], Solution | None]
     advice: str
     group: Callable[[Solution], Hashable] = lambda solution: None
     signs: tuple[float, ...] = (1.0, -1.0)
+    sigma: float = 1.0
     may_be_pinned: bool = False
 
 
@@ -63,20 +58,19 @@ def assumed_uncertainties(
 
     `days` lie between the first scan and the last.
     """
-    drifts = [drift for least, drift in LAMP_DRIFT_AFTER.items() if days >= least]
     sigmas = {
         "wavelength_scale": usual.WAVELENGTH_SCALE,
         "excitation": usual.WAVELENGTH_SCALE,
-        "bandwidth": BANDWIDTH,
-        "absorbance_scale": usual.PATH_LENGTH,
+        "bandwidth": usual.BANDWIDTH,
+        "absorbance_scale": usual.ABSORBANCE_SCALE,
         "pipetting": usual.PIPETTING,
-        "spectral_response": SPECTRAL_RESPONSE,
-        "lamp_drift": max([LAMP_DRIFT, *drifts]),
+        "spectral_response": usual.SPECTRAL_RESPONSE,
+        "lamp_drift": max(drift for least, drift in usual.LAMP_DRIFT.items() if days >= least),
     }
     if standard_yield is not None:
-        sigmas["standard_yield"] = STANDARD_YIELD * standard_yield
-        sigmas["refractive_index"] = REFRACTIVE_INDEX
-    sigmas |= usual.cell_uncertainties(geometry)
+        sigmas["standard_yield"] = usual.STANDARD_YIELD * standard_yield
+        sigmas["refractive_index"] = usual.REFRACTIVE_INDEX
+    sigmas |= geometry.usual_uncertainties()
     problems = []
     for key, sigma in stated.items():
         # "window" stands for both its edges.
@@ -92,14 +86,22 @@ def assumed_uncertainties(
     if problems:
         raise InputError(*problems)
     # A key that was left out is not 0 give or take a little. A usual value is tried in its place.
-    unstated = usual.usual_values(geometry).keys() - stated.keys()
+    unstated = geometry.unstated().keys() - stated.keys()
     return {key: sigma for key, sigma in sigmas.items() if key not in unstated}
 
 
 def variations(geometry: Geometry, sigmas: Mapping[str, float]) -> list[Variation]:
     """Every cause, but for those whose stated standard deviation is zero."""
-    every = [*_of_emission(sigmas), *_of_absorption(sigmas), *_of_cell(geometry, sigmas)]
-    return [variation for variation in every if sigmas.get(variation.cause, 1) > 0]
+    every = [*_of_emission(), *_of_absorption(), *_of_cell(geometry, sigmas)]
+    if "standard_yield" in sigmas:
+        every += _of_standard()
+    sized = [variation._replace(sigma=sigmas.get(variation.cause, 1.0)) for variation in every]
+    return [variation for variation in sized if variation.sigma > 0]
+
+
+def brighter(solution: Solution, step: float | np.ndarray) -> Solution:
+    """The solution with a step added to the logarithm of its signal."""
+    return replace(solution, signal=solution.signal * np.exp(step))
 
 
 def _own(solution: Solution) -> str:
@@ -114,168 +116,155 @@ def _liquid(solution: Solution) -> bool:
     return solution.is_standard
 
 
-def _brighter(solution: Solution, factor: float | np.ndarray) -> Solution:
-    return replace(solution, signal=solution.signal * factor)
+def _of_emission() -> Iterator[Variation]:
+    def noise(base: Inversion, step: float) -> Solution:
+        return brighter(base.solution, step * base.area_noise)
 
-
-def _of_emission(sigmas: Mapping[str, float]) -> Iterator[Variation]:
-    def noise(solution: Solution, base: Inversion, sign: float) -> Solution:
-        return _brighter(solution, math.exp(sign * base.area_noise))
-
-    def drift(solution: Solution, base: Inversion, sign: float) -> Solution:
-        factor = math.exp(sign * sigmas["lamp_drift"])
-        line = solution.line
+    def drift(base: Inversion, step: float) -> Solution:
+        line = base.solution.line
         if line is not None:  # the sample's whole scan moves against the blank's
-            solution = replace(solution, line=line._replace(sample=line.sample * factor))
-        return _brighter(solution, factor)
+            line = line._replace(sample=line.sample * math.exp(step))
+        return replace(brighter(base.solution, step), line=line)
 
-    def tilt(solution: Solution, base: Inversion, sign: float) -> Solution:
-        distance = (solution.wavelengths - solution.excitation) / 100
-        return _brighter(solution, np.exp(sign * sigmas["spectral_response"] * distance))
+    def tilt(base: Inversion, step: float) -> Solution:
+        solution = base.solution
+        return brighter(solution, step * (solution.wavelengths - solution.excitation) / 100)
 
-    def background(solution: Solution, base: Inversion, sign: float) -> Solution | None:
-        if not solution.background_error:
-            return None
-        return replace(solution, signal=solution.signal + sign * solution.background_error)
+    def background(base: Inversion, step: float) -> Solution | None:
+        solution = base.solution
+        signal = solution.signal + step * solution.background_error
+        return replace(solution, signal=signal) if solution.background_error else None
 
-    def unseen(solution: Solution, base: Inversion, sign: float) -> Solution:
-        return replace(solution, unseen_factor=1 + sign * _INFERRED)
+    def unseen(base: Inversion, step: float) -> Solution:
+        return replace(base.solution, unseen_factor=1 + step * _INFERRED)
 
-    def known_yield(solution: Solution, base: Inversion, sign: float) -> Solution | None:
-        if solution.quantum_yield is None:
-            return None
-        value = solution.quantum_yield + sign * sigmas["standard_yield"]
-        if not 0 < value <= 1:
-            raise InputError("A yield lies between 0 and 1.")
-        return replace(solution, quantum_yield=value)
-
-    def index(solution: Solution, base: Inversion, sign: float) -> Solution:
-        change = sign * sigmas["refractive_index"]
-        if solution.refractive_index + change < 1:
-            raise InputError("A refractive index is at least 1.")
-        return replace(solution, index_change=change)
-
-    yield Variation(STATISTICAL, noise, "Integrate for longer.", _own, (1.0,))
-    yield Variation(
-        "lamp_drift",
-        drift,
+    yield Variation(STATISTICAL, noise, "Integrate for longer.", _own, _ONE_WAY)
+    advice = (
         "Divide by a reference detector, or repeat the scans in turn. In a sphere, use a solution"
-        " that absorbs more of the beam.",
-        _own,
+        " that absorbs more of the beam."
     )
-    yield Variation(
-        "spectral_response",
-        tilt,
+    yield Variation("lamp_drift", drift, advice, _own)
+    advice = (
         "Calibrate the detector's spectral response, or choose a standard that emits where the"
-        " sample does.",
+        " sample does."
     )
+    yield Variation("spectral_response", tilt, advice)
     yield Variation("background", background, "Subtract a solvent `blank` from each scan.", _own)
-    yield Variation(
-        "unseen_emission",
-        unseen,
-        "Excite further to the blue, scan further to the red, or dilute the solution.",
-        _liquid,
-    )
-    if "standard_yield" in sigmas:
-        advice = "Use a certified standard, or compare with a second one."
-        yield Variation("standard_yield", known_yield, advice)
-        advice = "Use one solvent for both, or indices at the emission's wavelength."
-        yield Variation("refractive_index", index, advice, _liquid)
+    advice = "Excite further to the blue, scan further to the red, or dilute the solution."
+    yield Variation("unseen_emission", unseen, advice, _liquid)
 
 
-def _of_absorption(sigmas: Mapping[str, float]) -> Iterator[Variation]:
-    def with_curve(solution: Solution, **fields: np.ndarray) -> Solution:
-        return replace(solution, absorption=solution.absorption._replace(**fields))  # type: ignore[arg-type]
-
-    def stronger(solution: Solution, step: float) -> Solution:
-        return with_curve(solution, coefficient=solution.absorption.coefficient * math.exp(step))
-
-    def shift(solution: Solution, base: Inversion, sign: float) -> Solution:
-        moved = solution.absorption.wavelengths + sign * sigmas["wavelength_scale"]
-        return with_curve(solution, wavelengths=moved)
-
-    def beam(solution: Solution, base: Inversion, sign: float) -> Solution:
-        return replace(solution, excitation=solution.excitation + sign * sigmas["excitation"])
-
-    def bandwidth(solution: Solution, base: Inversion, sign: float) -> Solution:
-        offsets = np.linspace(-1, 1, 21)
-        across = solution.coefficient_at(solution.excitation + sigmas["bandwidth"] * offsets)
-        mean = np.average(across, weights=1 - abs(offsets))  # through a triangular slit
-        return replace(solution, beam_change=float(mean - across[len(offsets) // 2]))
-
-    def scale(solution: Solution, base: Inversion, sign: float) -> Solution:
-        return stronger(solution, sign * sigmas["absorbance_scale"])
-
-    def pipetting(solution: Solution, base: Inversion, sign: float) -> Solution | None:
-        if not solution.absorption.is_scaled:
+def _of_standard() -> Iterator[Variation]:
+    def known_yield(base: Inversion, step: float) -> Solution | None:
+        if not base.solution.is_standard:
             return None
-        return stronger(solution, sign * sigmas["pipetting"])
+        if not 0 < base.quantum_yield + step <= 1:
+            raise InputError("A yield lies between 0 and 1.")
+        return replace(base.solution, quantum_yield=base.quantum_yield + step)
 
-    def noise(solution: Solution, base: Inversion, sign: float) -> Solution:
-        return replace(solution, beam_change=sign * solution.absorption.beam_noise)
+    def index(base: Inversion, step: float) -> Solution:
+        # Only where light enters and leaves: the trapping of re-emitted light changes far less.
+        solution = base.solution
+        if solution.refractive_index + step < 1:
+            raise InputError("A refractive index is at least 1.")
+        return replace(solution, refractive_index=solution.refractive_index + step)
 
-    def baseline(solution: Solution, base: Inversion, sign: float) -> Solution:
-        floor = solution.absorption.floor
-        moved = solution.absorption.coefficient + sign * floor.baseline_error
-        sloping = sign * _BASELINE_SLOPE * abs(floor.baseline)
-        return replace(with_curve(solution, coefficient=moved), beam_change=sloping)
+    advice = "Use a certified standard, or compare with a second one."
+    yield Variation("standard_yield", known_yield, advice)
+    advice = "Use one solvent for both, or indices at the emission's wavelength."
+    yield Variation("refractive_index", index, advice, _liquid)
 
-    def tail(solution: Solution, base: Inversion, sign: float) -> Solution:
-        other = base.emission if solution.tail_emission is None else None
-        return replace(solution, tail_emission=other)
+
+def _of_absorption() -> Iterator[Variation]:
+    def with_curve(base: Inversion, curve: Curve) -> Solution:
+        return replace(base.solution, absorption=replace(base.solution.absorption, curve=curve))
+
+    def shift(base: Inversion, step: float) -> Solution:
+        curve = base.solution.absorption.curve
+        return with_curve(base, replace(curve, x=curve.x + step))
+
+    def beam(base: Inversion, step: float) -> Solution:
+        return replace(base.solution, excitation=base.solution.excitation + step)
+
+    def bandwidth(base: Inversion, step: float) -> Solution:
+        offsets = np.linspace(-1, 1, 21)
+        across = base.solution.absorption.at(base.solution.excitation + step * offsets)
+        mean = np.average(across, weights=1 - abs(offsets))  # through a triangular slit
+        return replace(base.solution, beam_change=float(mean - across[len(offsets) // 2]))
+
+    def scale(base: Inversion, step: float) -> Solution:
+        return with_curve(base, base.solution.absorption.curve.times(math.exp(step)))
+
+    def pipetting(base: Inversion, step: float) -> Solution | None:
+        return scale(base, step) if base.solution.absorption.is_scaled else None
+
+    def noise(base: Inversion, step: float) -> Solution:
+        solution = base.solution
+        return replace(
+            solution, beam_change=step * solution.absorption.noise_at(solution.excitation)
+        )
+
+    def baseline(base: Inversion, step: float) -> Solution:
+        absorption = base.solution.absorption
+        moved = with_curve(base, absorption.curve.minus(-step * absorption.floor.baseline_error))
+        return replace(moved, beam_change=step * _BASELINE_SLOPE * abs(absorption.floor.baseline))
+
+    def tail(base: Inversion, step: float) -> Solution:
+        if base.solution.tail is None:
+            return with_thermal_tail(base.solution, base)
+        return replace(base.solution, tail=None)
 
     flat = "Excite where the absorption is flat, at a maximum or on a plateau."
     yield Variation("wavelength_scale", shift, f"{flat} Check both instruments on one lamp line.")
     yield Variation("excitation", beam, flat)
-    yield Variation("bandwidth", bandwidth, "Give both instruments the same slit.", signs=(1.0,))
+    yield Variation("bandwidth", bandwidth, "Give both instruments the same slit.", signs=_ONE_WAY)
     advice = "Check the spectrophotometer with a reference filter."
     yield Variation("absorbance_scale", scale, advice, _absorbance)
     yield Variation("pipetting", pipetting, "Measure each solution's own absorbance.", _own)
     advice = "Measure the absorbance for longer, or in a longer cell."
-    yield Variation("absorbance.noise", noise, advice, _absorbance, (1.0,))
+    yield Variation("absorbance.noise", noise, advice, _absorbance, _ONE_WAY)
     advice = "Measure against the solvent in the same cell, to 100 nm past the band."
     yield Variation("absorbance.baseline", baseline, advice, _absorbance)
     advice = "Measure the absorption's red tail in a longer cell, or dilute the solution."
-    yield Variation("absorption_tail", tail, advice, _liquid, (1.0,))
+    yield Variation("absorption_tail", tail, advice, _liquid, _ONE_WAY)
 
 
 def _of_cell(geometry: Geometry, sigmas: Mapping[str, float]) -> Iterator[Variation]:
-    advice = "Measure the cell better, or dilute: the less a solution absorbs, the less it matters."
-    for slot in slots(geometry, deep=False):
-        if slot.path in sigmas:
-            change = _moved(slot, geometry, sigmas[slot.path])
-            is_small = sigmas[slot.path] <= usual.cell_width(geometry)
-            yield Variation(slot.path, change, advice, may_be_pinned=is_small)
-    if geometry.approximates_cell:
-        yield Variation("one_axis", _other_reemission, "Describe the cell as a cuvette.")
-    for key, value in usual.usual_values(geometry).items():
-        if key not in sigmas:
-            yield Variation(key, _stated(geometry, key, value), f"Give `{key}`.", signs=(1.0,))
+    def in_cell(base: Inversion, key: str, value: np.ndarray) -> Solution:
+        with collected_warnings():
+            return replace(base.solution, geometry=replace(geometry, **{key: as_array(value)}))
 
-
-def _other_reemission(solution: Solution, base: Inversion, sign: float) -> Solution:
-    return _brighter(solution, math.exp(sign * _ONE_AXIS * base.reemitted))
-
-
-def _moved(slot: Slot, geometry: Geometry, sigma: float) -> Change:
-    value = float(slot.get(geometry))
-
-    def change(solution: Solution, base: Inversion, sign: float) -> Solution:
-        moved = value + sign * sigma
+    def moved(slot: Slot, base: Inversion, step: float) -> Solution:
+        key = slot.keys[0]
+        values = np.array(vars(geometry)[key])
+        value = float(slot.get(geometry))
+        sigma = sigmas[slot.path]
         if slot.spec.domain.low == 0 and value > sigma / 4:
             # What cannot be negative is taken as log-normal. That keeps a wall loss of 0.02 ± 0.02
             # away from 0, which no cell has and where light would be trapped for ever.
-            moved = value * math.exp(sign * math.sqrt(math.log1p((sigma / value) ** 2)))
-        return replace(solution, cell_changes=((slot.path, moved),))
+            step = value * math.expm1(step / sigma * math.sqrt(math.log1p((sigma / value) ** 2)))
+        values.flat[slot.element or 0] += step
+        return in_cell(base, key, values)
 
-    return change
+    def as_usual(key: str, value: np.ndarray, base: Inversion, step: float) -> Solution | None:
+        try:
+            return in_cell(base, key, value)
+        except InputError:  # this cell has no room for it
+            return None
 
+    def reemission(base: Inversion, step: float) -> Solution:
+        return brighter(base.solution, step * _ONE_AXIS * base.reemitted)
 
-def _stated(geometry: Geometry, key: str, value: float | np.ndarray) -> Change:
-    """The change to a cell that has a usual value for a key that was left out."""
-    try:
-        with collected_warnings():
-            other = replace(geometry, **{key: as_array(value)})
-    except InputError:  # this cell has no room for it
-        return lambda *_: None
-    return lambda solution, *_: replace(solution, geometry=other)
+    advice = "Measure the cell better, or dilute: the less a solution absorbs, the less it matters."
+    for slot, _ in geometry.practices():
+        if slot.path in sigmas:
+            is_small = sigmas[slot.path] <= geometry.path_lengths().width
+            yield Variation(
+                slot.path, functools.partial(moved, slot), advice, may_be_pinned=is_small
+            )
+    if geometry.approximates_cell:
+        yield Variation("one_axis", reemission, "Describe the cell as a cuvette.")
+    for key, unstated in geometry.unstated().items():
+        if key not in sigmas:
+            change = functools.partial(as_usual, key, unstated.usual)
+            yield Variation(key, change, f"Give `{key}`.", signs=_ONE_WAY)

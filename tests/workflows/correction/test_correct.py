@@ -14,7 +14,7 @@ import ifejax
 from ifejax import Cuvette, FrontFace, IfejaxWarning, InputError, Orthogonal
 from ifejax.cli import main
 from ifejax.report.style import new_figure
-from ifejax.workflows.correction import inversion
+from ifejax.workflows.bench import inversion
 from ifejax.workflows.correction.plots import plot_correction
 
 jax.config.update("jax_enable_x64", True)  # for the cells below, when this runs as a script

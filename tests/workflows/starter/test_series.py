@@ -10,12 +10,13 @@ from synthetic import CASES
 
 import ifejax as ife
 from ifejax.cli import main
-from ifejax.workflows.starter.uncertainties import PIPETTING, WALL_LOSS
+from ifejax.workflows.bench.uncertainties import PIPETTING
 
 TRUTH = json.loads((CASES / "lab/truth.json").read_text())
 SERIES = TRUTH["series"]
 SPECTRA = SERIES[3:13]
 CUVETTE = shlex.split("--refractive-index 1.49 --cell cuvette --size 1 1 3 --view side")
+WALL_LOSS = 0.03
 FIRST = "measurements.series_1uM"
 
 
@@ -56,7 +57,7 @@ def test_a_series_shares_its_detector_and_frees_its_unknowns_within_priors():
     free = project.fit
     assert {"detectors.fluorometer.background", "components.dye.emission"} <= free.keys()
     assert free[f"{FIRST}.concentrations.dye"].prior.arguments == pytest.approx((1e-6, PIPETTING))
-    assert free[f"{FIRST}.geometry.window.1"].prior.arguments == (0.75, 0.2)
+    assert free[f"{FIRST}.geometry.window.1"].prior.arguments == (0.65, 0.2)
     assert free[f"{FIRST}.geometry.wall_loss"].prior.arguments[0] == WALL_LOSS
     assert project.get(f"{FIRST}.geometry.beam_width") > 0  # at 0 it would have no gradient
 

@@ -6,13 +6,14 @@ with the exposure, so each scan must show its own.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ifejax.errors import InputError, Problem, warn
-from ifejax.workflows.yields.solution import Line, Spectrum
+from ifejax.workflows.bench.reading import Spectrum
+from ifejax.workflows.bench.solution import Line
 
 _LINE_EDGE = 1e-3  # of the line's height above its floor. A Gaussian is there at 1.6 widths.
 _FLOOR_WIDTHS = (2, 4)  # of the line at half its height: from where to where its floor is read
@@ -27,6 +28,20 @@ class Scans(NamedTuple):
     blank: Spectrum
     sample_line: Spectrum
     blank_line: Spectrum
+
+
+def paired_scans(spectra: Mapping[str, Sequence[Spectrum]]) -> list[Scans]:
+    """For each sample, its blank and the scans that hold the two lines. None without a blank."""
+    samples = spectra["sample"]
+    for role, counts in (("blank", (0, 1)), ("blank_line", (0, 1)), ("sample_line", (0,))):
+        if len(spectra[role]) not in (*counts, len(samples)):
+            what = f"there are {len(spectra[role])} for {len(samples)} spectra."
+            mend = "Give one for all, or one for each." if 1 in counts else "Give one for each."
+            raise InputError(Problem(role, what, mend))
+    blanks = spectra["blank"]
+    groups = (blanks, spectra["sample_line"] or samples, spectra["blank_line"] or blanks)
+    indices = range(len(samples) if blanks else 0)
+    return [Scans(*(group[i % len(group)] for group in groups)) for i in indices]
 
 
 def without_blank(

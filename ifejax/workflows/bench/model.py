@@ -1,0 +1,123 @@
+"""The forward model of one solution, as the throughput of its cell.
+
+With one emitter, every generation has the intrinsic spectrum S(λ): the paper's Eq. (11). So the
+signal is S(λ) × T(λ), and the throughput T feels S and the yield Q only through the light that is
+absorbed and emitted again, in the matrix element of Eq. (19).
+"""
+
+import dataclasses
+import functools
+from typing import Self
+
+import numpy as np
+
+from ifejax.experiment.measurement import Measurement
+from ifejax.experiment.project import Project
+from ifejax.medium import Component, Medium
+from ifejax.optics.geometries import Geometry
+from ifejax.optics.source import Source
+from ifejax.parts import as_array, put, slots, updated
+from ifejax.workflows.bench.solution import Solution
+
+FAINT = 1e-9  # a yield, or an absorption in 1/cm, that has no effect and yet can be divided by
+FLOOR = 1e-12  # of a curve's peak: what lies below is rounding, and keeps it from zero
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Model:
+    """A liquid in its cell, for any spectrum and yield.
+
+    Attributes:
+        solution: whose absorption, cell and beam it has.
+        grid: (L,) the wavelengths in nm.
+        coefficient: (L,) the absorption in 1/cm, base e.
+        project: with one measurement for the spectrum, and in a sphere one for the line.
+    """
+
+    solution: Solution
+    grid: np.ndarray
+    coefficient: np.ndarray
+    project: Project
+
+    @classmethod
+    def of(cls, solution: Solution, grid: np.ndarray) -> Self:
+        """The model with solvers that suit the first generation."""
+        coefficient = _coefficient(solution, grid)
+        dye = Component(as_array(coefficient), as_array(flat_spectrum(grid)), as_array(FAINT))
+        medium = Medium(as_array(grid), {"dye": dye}, as_array(solution.refractive_index))
+        cell = _filled(solution.geometry)
+        source = Source(as_array(solution.excitation))
+        observables = ["spectrum"] if solution.line is None else ["spectrum", "unconverted"]
+        project = Project(medium, {name: Measurement(name, cell, source) for name in observables})
+        return cls(solution, grid, coefficient, project)
+
+    def tuned(self, emission: np.ndarray, quantum_yield: float) -> Self:
+        """The model with solvers that suit a spectrum and a yield like these too."""
+        project = _with_dye(self.project, emission=emission, quantum_yield=quantum_yield)
+        return dataclasses.replace(self, project=project.refined(thorough=False))
+
+    def following(self, solution: Solution) -> Self:
+        """The model of a like solution. It keeps its solvers, so that a difference is smooth."""
+        coefficient = _coefficient(solution, self.grid)
+        project = _with_dye(self.project, absorption=coefficient)
+        for name in project.measurements:
+            keys = ("measurements", name)
+            project = put(
+                project, (*keys, "source", "wavelength"), np.array(solution.excitation, float)
+            )
+            if solution.geometry is not self.solution.geometry:
+                project = put(project, (*keys, "geometry"), _filled(solution.geometry))
+        return type(self)(solution, self.grid, coefficient, project)
+
+    @functools.cached_property
+    def refraction(self) -> float:
+        """The cell's factor on the signal, with which two liquids can be compared."""
+        return self.solution.geometry.refraction_factor(self.solution.refractive_index)
+
+    def emptied(self) -> Self:
+        """The model of the solvent alone."""
+        faint = np.full_like(self.grid, FAINT)
+        project = _with_dye(self.project, absorption=faint, quantum_yield=FAINT)
+        return dataclasses.replace(self, coefficient=faint, project=project)
+
+    def throughput(self, emission: np.ndarray, quantum_yield: float) -> np.ndarray:
+        """T on the grid, for a positive spectrum of unit area and a yield of at most 1."""
+        project = _with_dye(self.project, emission=emission, quantum_yield=quantum_yield)
+        ratio = self.refraction * np.asarray(project.predict()["spectrum"]) / emission
+        return np.maximum(ratio, max(FLOOR * ratio.max(), 1e-200))
+
+    @functools.cached_property
+    def first_generation(self) -> np.ndarray:
+        """T without re-emission, for each unit of yield."""
+        return self.throughput(flat_spectrum(self.grid), FAINT) / FAINT
+
+    @functools.cached_property
+    def line_shares(self) -> tuple[float, float]:
+        """In a sphere, the shares of the beam that are counted with the blank and the sample."""
+        blank, sample = (x.project.predict()["unconverted"] for x in (self.emptied(), self))
+        return np.asarray(blank).item(), np.asarray(sample).item()
+
+
+def flat_spectrum(grid: np.ndarray) -> np.ndarray:
+    """A level spectrum of unit area."""
+    return np.full_like(grid, 1 / np.ptp(grid))
+
+
+def _coefficient(solution: Solution, grid: np.ndarray) -> np.ndarray:
+    coefficient = solution.coefficient_at(grid)
+    coefficient[abs(grid - solution.excitation).argmin()] += solution.beam_change
+    return np.maximum(coefficient, FAINT)
+
+
+def _with_dye(project: Project, **values: np.ndarray | float) -> Project:
+    """These values are physical by construction, so they skip the checks of `replace`."""
+    for key, value in values.items():
+        project = put(project, ("medium", "components", "dye", key), np.asarray(value, float))
+    return project
+
+
+def _filled(geometry: Geometry) -> Geometry:
+    """The cell with what each None stands for, so that giving such a key compiles nothing new."""
+    empty = [slot for slot in slots(geometry, deep=False) if slot.get(geometry) is None]
+    values = {slot.keys[0]: slot.spec.fill(geometry) for slot in empty if slot.spec.fill}
+    return updated(geometry, **as_array(values))

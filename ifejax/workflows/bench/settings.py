@@ -1,0 +1,89 @@
+"""The settings that several jobs take: their ranges, and the points that they leave out."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from ifejax.errors import Problem, suggest
+from ifejax.medium.tail_checks import unusual_liquid
+from ifejax.optics.geometries import Geometry
+from ifejax.parts import FRACTION, NON_NEGATIVE, POSITIVE, Domain
+
+TAILS = ("measured", "thermal")
+_DOMAINS = {
+    "excitation": POSITIVE,
+    "irf_fwhm": POSITIVE,
+    "lifetime": POSITIVE,
+    "mask_scatter": NON_NEGATIVE,
+    "min_survival": Domain(1e-6, 0.5),  # below, the model's rounding would be amplified
+    "period": POSITIVE,
+    "quantum_yield": FRACTION,
+    "refractive_index": Domain(1.0),
+    "standard_index": Domain(1.0),
+    "standard_yield": Domain(1e-6, 1.0),  # the instrument's scale is divided by it
+    "temperature": POSITIVE,
+}
+_OF_A_LIQUID = ("refractive_index", "standard_index", "temperature")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Setup:
+    """The settings that all solutions of one job share. See `quantum_yield`."""
+
+    geometry: Geometry
+    excitation: float
+    path: float | str | None
+    mask: Sequence[Sequence[float]]
+    mask_scatter: float
+    line_range: Sequence[float] | None
+    temperature: float
+
+
+def precision_problems(job: str) -> Iterator[Problem]:
+    """Single precision, in which a small difference of two signals is lost. `job` is "A yield"."""
+    if not jax.config.read("jax_enable_x64"):
+        mend = 'Call jax.config.update("jax_enable_x64", True) first.'
+        yield Problem("", f"{job} needs float64.", mend)
+
+
+def setting_problems(needed: Sequence[str] = (), **settings: Any) -> Iterator[Problem]:
+    """The faults of settings, by their usual names. Those that are not `needed` may be None."""
+    for key, value in settings.items():
+        if value is None:
+            if key in needed:
+                yield Problem(key, "it is missing.", code="missing")
+        elif key in ("mask", "line_range"):
+            for ends in value if key == "mask" else [value]:
+                if np.shape(ends) != (2,) or not ends[0] <= ends[1]:
+                    mend = "Give two wavelengths, the lower first."
+                    yield Problem(key, f"{ends} is not a range.", mend)
+        elif key == "absorption_tail":
+            if value not in TAILS:
+                yield Problem(key, f'"{value}" is not known.', suggest(str(value), TAILS))
+        else:
+            yield from _number_problems(key, value)
+
+
+def _number_problems(key: str, value: Any) -> Iterator[Problem]:
+    if np.asarray(value).dtype.kind not in "iuf" or np.size(value) != 1:
+        yield Problem(key, f"{value!r} is not a number.", "Give one.")
+    elif fault := _DOMAINS[key].problem(value):
+        yield fault.at(key)
+    elif key in _OF_A_LIQUID:
+        yield from (x for x in unusual_liquid(**{key: value}) if x.code == "impossible")
+
+
+def is_masked(x: np.ndarray, mask: Sequence[Sequence[float]]) -> np.ndarray:
+    """Which of the wavelengths `x` lie in one of the ranges."""
+    masked = np.zeros(x.shape, bool)
+    for low, high in mask:
+        masked |= (x >= low) & (x <= high)
+    return masked
+
+
+def is_scatter(x: np.ndarray, line: np.ndarray | float, mask_scatter: float) -> np.ndarray:
+    """Which lie near a line of scatter: the excitation, or its second order at twice that."""
+    return (abs(x - line) <= mask_scatter) & (mask_scatter > 0)

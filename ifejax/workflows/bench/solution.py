@@ -1,0 +1,117 @@
+"""All that is known of one liquid in its cell."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ifejax.medium.tail_checks import joined_tail
+from ifejax.medium.tails import JOIN_LEVEL, ROOM_TEMPERATURE, ThermalTail
+from ifejax.optics.geometries import Geometry
+from ifejax.workflows.bench.absorption import Absorption
+
+
+class Line(NamedTuple):
+    """The area of the excitation line in an integrating sphere, in the signal's unit × nm."""
+
+    blank: float
+    sample: float  # with the emission that lies under the line
+    noise: float  # of their difference
+    span: tuple[float, float]  # nm
+
+    @property
+    def absorbed(self) -> float:
+        """The share of the blank's line that the sample takes."""
+        return 1 - self.sample / self.blank
+
+
+class Tail(NamedTuple):
+    """The spectrum from which the Kennard-Stepanov relation gives an absorption's tail."""
+
+    wavelengths: np.ndarray  # they must reach the absorption's peak, which places the join
+    emission: np.ndarray
+    join_level: float = JOIN_LEVEL
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """One dye in its solvent, with one emission scan. An error budget makes changed copies of it.
+
+    Its spectrum gives one unknown number. If `quantum_yield` is known, that is the instrument's
+    scale. If the scale is known, as `scale` or from the `line`, it is the yield.
+
+    Attributes:
+        name: for results and messages.
+        wavelengths: the emission scan's axis in nm.
+        signal: photons per nm and per unit of exposure, on the instrument's scale.
+        noise: the standard deviation of each point of `signal`.
+        usable: false where scatter, a mask or clipping hides the emission.
+        absorption: at this solution's concentration.
+        excitation: in nm.
+        refractive_index: the liquid's.
+        geometry: the cell.
+        quantum_yield: if it is known.
+        scale: the instrument's, from a standard.
+        line: in an integrating sphere.
+        temperature: in K.
+        stated_excitation: that in its file.
+        background: the constant that has been subtracted from `signal`.
+        background_error: its standard deviation, with that of a sphere's dark level.
+        tail: for a thermal tail. None keeps the measured one.
+        clear_from: the wavelength past which a measured tail is only noise, and counts as zero.
+        beam_change: added to the absorption coefficient at the excitation, in 1/cm.
+        unseen_factor: multiplies the parts of the spectrum that are inferred and not measured.
+    """
+
+    name: str
+    wavelengths: np.ndarray
+    signal: np.ndarray
+    noise: np.ndarray
+    usable: np.ndarray
+    absorption: Absorption
+    excitation: float
+    refractive_index: float
+    geometry: Geometry
+    quantum_yield: float | None = None
+    scale: float | None = None
+    line: Line | None = None
+    temperature: float = ROOM_TEMPERATURE
+    stated_excitation: float | None = None
+    background: float = 0.0
+    background_error: float = 0.0
+    tail: Tail | None = None
+    clear_from: float = math.inf
+    beam_change: float = 0.0
+    unseen_factor: float = 1.0
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether its yield is known, so that it gives the instrument's scale."""
+        return self.quantum_yield is not None
+
+    def joined(self, tail: Tail) -> ThermalTail:
+        """Its absorption with this thermal tail, on the tail's wavelengths."""
+        x = tail.wavelengths
+        measured = self.absorption.at(x)
+        return joined_tail(x, measured, tail.emission, self.temperature, tail.join_level)
+
+    def coefficient_at(self, wavelengths: np.ndarray | float) -> np.ndarray:
+        """The absorption in 1/cm as the model takes it: with its tail, and nowhere negative."""
+        if self.tail is not None:
+            curve = self.joined(self.tail).curve
+            return np.array(np.interp(wavelengths, self.tail.wavelengths, curve))
+        return np.maximum(self.absorption.at(wavelengths), 0) * (wavelengths <= self.clear_from)
+
+    def bridged(self, values: np.ndarray) -> np.ndarray:
+        """Values on the scan's axis, straight across the unusable points and zero beyond them."""
+        x = self.wavelengths
+        return np.interp(x, x[self.usable], values[self.usable], 0, 0)
+
+    def textbook_factor(self, coefficient_at: Callable[..., np.ndarray]) -> np.ndarray:
+        """10^((A_ex + A_em)/2) on the scan's axis, as if all light came from the cell's centre."""
+        lengths = self.geometry.path_lengths().finite
+        primary = coefficient_at(self.excitation) * lengths.beam
+        secondary = coefficient_at(self.wavelengths) * lengths.view
+        return np.exp(np.minimum((primary + secondary) / 2, 600))  # e^709 overflows

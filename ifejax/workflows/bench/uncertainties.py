@@ -1,0 +1,20 @@
+"""How well an ordinary bench knows its own set-up. A cell's keys declare that for themselves.
+
+Each figure is one standard deviation. They are judgements of usual practice, not measurements,
+so the commands state them and let the user replace them.
+"""
+
+WAVELENGTH_SCALE = 0.5  # nm: makers quote about this for a spectrophotometer or a fluorometer
+BANDWIDTH = 3.0  # nm: how much wider the excitation's slit may be than the spectrophotometer's
+PIPETTING = 0.02  # relative: one dilution with a micropipette and a volumetric flask
+ABSORBANCE_SCALE = 0.01  # relative: a cell's length together with the photometric accuracy
+REFRACTIVE_INDEX = 0.003  # a table's value at 589 nm, used at another wavelength and temperature
+SPECTRAL_RESPONSE = 0.03  # what is left after a maker's correction, for each 100 nm
+STANDARD_YIELD = 0.03  # relative: how well the best-known standards' published yields agree
+# Relative, for each of scans that are so many days apart: a lamp ages, and is aligned anew.
+LAMP_DRIFT = {0: 0.005, 1: 0.015, 7: 0.035}
+
+# A published curve or yield, used for a sample whose solvent, pH or purity may differ.
+LITERATURE_HEIGHT = 0.1  # relative, of a molar absorptivity
+LITERATURE_SHIFT = 5.0  # nm
+LITERATURE_YIELD = 0.05
