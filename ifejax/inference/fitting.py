@@ -118,6 +118,7 @@ def forecast(project: Project, free: FreePaths = None) -> Result:
     ]
     if problems:
         raise InputError(*problems)
+    project = project.refined(thorough=False)  # `replace` may have moved it far from its solvers
     expected = {}
     for name, signal in predict_once(project).items():
         old = project.measurements[name]

@@ -114,6 +114,16 @@ def test_a_pole_outside_the_contour_is_noticed():
     assert np.nanmax(passed_the_null_rule) > 1e-5
 
 
+def test_a_forecast_far_from_the_solvers_values_is_that_of_a_new_project():
+    detector = ife.Detector(scale=1e7, background=1)
+    beam = ife.Source(370)
+    decay = ife.Measurement("decay", ife.StraightPath(1), beam, detector, times=TIMES, noise=1.0)
+    moved = ife.Project(along_a_path().medium, {"m": decay}).replace({CONCENTRATION: 70.0})
+    new = ife.Project(moved.medium, {"m": decay})
+    errors = [ife.forecast(each, [LIFETIME]).parameters[LIFETIME].stderr for each in (moved, new)]
+    assert errors[0] == pytest.approx(errors[1], rel=1e-6)
+
+
 def test_tuning_over_ranges_serves_under_jit():
     mild = along_a_path()
     tuned = mild.tuned({CONCENTRATION: (1, 70), YIELD: (0.5, 1.5)})  # in part unphysical
