@@ -1,15 +1,13 @@
 """One point of a scan as a traced function, and its map over a batch that all devices share."""
 
 import functools
-import itertools
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
-import jax.extend
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
@@ -22,9 +20,11 @@ from ifejax.inference.likelihood import log_likelihood, measured
 from ifejax.workflows.scanning.layout import stored_name
 
 # The size of a batch's largest temporary array:
-CPU_BYTES = 2**20  # within a processor's cache,
+CPU_BYTES = 2**21  # within a processor's cache,
 ACCELERATOR_BYTES = 2**28  # or enough to keep a GPU busy
 _MOST_BATCHES = 128  # in a call: enough to make Python's part of it negligible
+_NODES = 28  # of the first contour in distance
+_FURTHER_AXIS = 16  # a typical factor for a lamp's wavelengths, a second contour or a 3-D mesh
 
 
 class Outcome(NamedTuple):
@@ -98,9 +98,8 @@ class Kernel:
 
         one = _of_one_point(structure, moving, curves)
         point = jax.device_put(np.zeros(len(moving), self._dtype), everywhere)
-        traced = one.trace(self._leaves, point)
-        self._shapes = traced.out_info
-        largest, _ = _largest_array(traced.jaxpr.jaxpr, [False] * len(leaves) + [True])
+        self._shapes = one.eval_shape(self._leaves, point)
+        largest = _point_bytes(project)
         self._threads = 1
         if is_cpu and len(devices) == 1:
             self._threads = max(1, min(processor_count(), ACCELERATOR_BYTES // largest))
@@ -166,27 +165,17 @@ def _of_many_points(one: Any, batch: int, mesh: Mesh) -> Callable[..., Outcome]:
     return host_jit(jax.shard_map(many, mesh=mesh, check_vma=False, **specs))
 
 
-def _largest_array(jaxpr: Any, moves: Sequence[bool]) -> tuple[int, list[bool]]:
-    """The bytes of the largest array that depends on a moving input, and which outputs do.
+def _point_bytes(project: Project) -> int:
+    """About the size of one point's largest arrays: the wavelengths or times, at each node.
 
-    `vmap` computes all other arrays once for a whole batch. A scan of yields, which leaves the sums
-    over wavelength as they are, can therefore take far larger batches.
+    Within a factor of 4 of the best batch, a scan's rate changes by under a third.
     """
-    moving = {id(variable) for variable, move in zip(jaxpr.invars, moves, strict=True) if move}
-    largest = 1
-    for equation in jaxpr.eqns:
-        inputs = [id(variable) in moving for variable in equation.invars]
-        if not any(inputs):
-            continue
-        outputs = [True] * len(equation.outvars)
-        for inner in jax.extend.core.jaxprs_in_params(equation.params):
-            if equation.primitive.name in ("jit", "custom_jvp_call"):
-                size, outputs = _largest_array(inner, inputs)
-            else:  # in a loop or a branch, all is taken to move
-                size, _ = _largest_array(inner, [True] * len(inner.invars))
-            largest = max(largest, size)
-        for variable in itertools.compress(equation.outvars, outputs):
-            moving.add(id(variable))
-            if hasattr(variable.aval, "shape"):
-                largest = max(largest, variable.aval.size * variable.aval.dtype.itemsize)
-    return largest, [id(variable) in moving for variable in jaxpr.outvars]
+    grid = project.medium.wavelengths
+    total = 0
+    for name, item in project.measurements.items():
+        values = math.prod(item.beams) * (len(grid) + len(project.axis(name))) * _NODES
+        has_lamp = item.source is not None and item.source.spectrum is not None
+        inverts_twice = item.kind.is_time_resolved and not item.geometry.is_closed_form
+        further_axes = has_lamp + inverts_twice + (item.geometry.tolerance > 0)
+        total += values * _FURTHER_AXIS**further_axes
+    return total * grid.dtype.itemsize
