@@ -16,7 +16,7 @@ import jax
 
 from ifejax import cache
 
-_UNREADABLE_ENTRY = "Error reading persistent compilation cache entry for '"  # JAX's warning
+_ZLIB_START = b"\x78"  # RFC 1950: deflate, with a 32 kB window
 _traces: Path | None = None
 
 
@@ -37,32 +37,28 @@ def keep_traces(folder: Path | None) -> None:
     _traces = folder
 
 
-def discard_damaged_program(warning: Warning | str) -> bool:
-    """If this is JAX's warning of a cache entry that it cannot read, remove that entry.
+def discard_damaged_programs() -> bool:
+    """Remove the compiled programs whose files are cut short, and say whether there were any.
 
-    JAX compiles the program again, but never writes over an entry, so it would warn on every run.
-    Its warning names only the function, which may have several entries.
-
-    Returns:
-        Whether it was that warning.
+    A killed run can leave one. JAX never writes over it, so every later run would warn and compile
+    for seconds. Should JAX change its files' form, none is recognised and its warning is shown.
     """
     folder = cache.directory()
-    if folder is None or not str(warning).startswith(_UNREADABLE_ENTRY):
-        return False
-    function = str(warning).removeprefix(_UNREADABLE_ENTRY).partition("'")[0]
-    entries = [path for path in folder.glob("*-cache") if path.name.startswith(f"{function}-")]
-    for entry in [path for path in entries if not _decompresses(path)] or entries:
+    found = False
+    for entry in folder.glob("*-cache") if folder else ():
         with contextlib.suppress(OSError):
-            entry.unlink()
-    return True
+            if _is_broken_zlib(entry.read_bytes()):
+                entry.unlink()
+                found = True
+    return found
 
 
-def _decompresses(entry: Path) -> bool:
+def _is_broken_zlib(content: bytes) -> bool:
     try:
-        zlib.decompress(entry.read_bytes())
-    except (OSError, zlib.error):
-        return False
-    return True
+        zlib.decompress(content)
+    except zlib.error:
+        return content[:1] in (b"", _ZLIB_START)
+    return False
 
 
 @functools.cache
@@ -144,6 +140,8 @@ def host_jit(
         return jax.jit(flat, compiler_options=_compiler_options(optimise, brief)), result
 
     def call(*arguments: Any, **static: Any) -> Any:
+        # `jax.ensure_compile_time_eval` would also compile each constant inside the function on its
+        # own, which makes a project's first prediction a third slower.
         with jax.core.eval_context():
             if not kept or _traces is None or jax.device_count() > 1:
                 return compiled()(*arguments, **static)

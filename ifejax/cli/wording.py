@@ -17,7 +17,7 @@ class Flags:
 
     cyclopts calls an instance as a source of configuration, once it has sorted the tokens. A
     command's module may define `SPELLINGS`, a dictionary of further keys and their flags, and
-    `missing_flags(given)`, which returns a problem for each flag that those given make necessary.
+    `missing_flags(typed)`, which returns a problem for each flag that those typed make necessary.
     """
 
     def __init__(self) -> None:
@@ -47,16 +47,16 @@ class Flags:
     def missing(self) -> list[Problem]:
         """A problem for each argument that is needed and was not given."""
         problems = []
-        given = {}
+        typed = {}
         for argument in self._arguments:
             if argument.tokens:
-                given[argument.field_info.name] = [token.value for token in argument.tokens]
+                typed[argument.field_info.name] = [token.value for token in argument.tokens]
             elif argument.required and not argument.keys:
                 is_positional = argument.index is not None
                 name = argument.field_info.name.upper() if is_positional else argument.name
                 problems.append(Problem(name, "it is missing.", code="missing"))
         if hasattr(self._module, "missing_flags"):
-            problems += self._module.missing_flags(given)
+            problems += self._module.missing_flags(typed)
         spellings = self.spellings()
         by_flag = {problem.worded(spellings).where: problem for problem in problems}
         return list(by_flag.values())
@@ -85,9 +85,9 @@ def showing_problems(flags: Flags) -> Iterator[None]:
         if isinstance(message, IfejaxWarning):
             show("Warning", message.problem)
             return
-        from ifejax.compiling import discard_damaged_program
+        from ifejax.compiling import discard_damaged_programs
 
-        if not discard_damaged_program(message):
+        if not discard_damaged_programs():  # which JAX warns of
             show("Warning", str(message))
 
     class Notes(logging.Handler):
