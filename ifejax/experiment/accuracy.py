@@ -88,6 +88,8 @@ def share_accepted(plan: Plan) -> float:
     """
     if plan.geometry.tolerance:
         return 1 / 2
+    if plan.inversion == "talbot" and plan.level == 0:
+        return 0  # it has no cross-check, so each call compares it with a Bromwich line
     return 1 / 4 if plan.kind.is_time_resolved else 1
 
 
@@ -115,6 +117,7 @@ def climb(
         if estimate <= trusted:
             return rung, float(estimate)
         compare_contours = rung == 1 and trusted > 0 and estimate <= limit
+        # The difference is mostly the first contour's error, so the second may differ by more.
         if compare_contours and apart(0, 1) <= 3 * goal:
             return rung, apart(0, 1)
         error = apart(rung, max(rung + 1, LINE))
@@ -153,7 +156,10 @@ def inverts_by_contour(plan: Plan) -> bool:
 
 
 def goal_of(medium: Medium, plan: Plan) -> float:
-    """The error to aim for, as a share of the peak: well below what the manual states."""
+    """The error to aim for, as a share of the peak: a fifth or less of what is warned of.
+
+    The first rung of each ladder reaches it in an ordinary medium, so that few projects climb.
+    """
     if is_single(medium.wavelengths):
         return 1e-3
     return 2e-7 if plan.kind.is_time_resolved else 3e-9
@@ -168,13 +174,13 @@ def _with_safe_rule(name: str, medium: Medium, plan: Plan) -> Plan:
     def at(rung: int) -> Plan:
         return plan if rung == plan.level else at_level(medium, plan, rung)
 
-    limit = allowance(medium, plan) / 4
+    limit = allowance(medium, plan) / 4  # the rest is room for the values to move under `jit`
     level, error = climb(lambda rung: _response(medium, at(rung)), plan.level, goal, trusted, limit)
     # The difference of the two contours is close to the true error. Other estimates overstate it.
     is_close_estimate = level == 1 and not plan.kind.is_time_resolved
     if error > (5 * goal if is_close_estimate else max(5 * goal, 1e-6)):
         verdict = f"may be off by {error:.1g} of its peak"
-        if error >= 0.3:
+        if error >= 0.3:  # not even one digit is left
             verdict = "is only rounding error"
         what = (
             f'The signal of "{name}" {verdict}: no inversion rule does better. Either almost no'
@@ -199,7 +205,7 @@ def _with_fine_tables(name: str, medium: Medium, plan: Plan) -> Plan:
         if inverts_by_contour(plan) and plan.level < TOP:
             sharper = at_level(medium, plan, plan.level + 1)
             sharper_error = error_of(sharper)
-            if sharper_error < 0.9 * error:
+            if sharper_error < 0.9 * error:  # else the tables make the error, not the rule
                 plan = sharper
                 error = sharper_error
                 continue

@@ -29,11 +29,11 @@ from ifejax.optics.geometries.base import is_single
 from ifejax.optics.source import Source
 from ifejax.parts import as_array, is_concrete, not_none
 
-MAX_ORDER = 10_000
+MAX_ORDER = 10_000  # each is a row in memory; `max_order` gives this many at ρ = 0.9988
 
 
 def generations(project: Project, name: str, last: int = 12) -> Float[Array, "*beams last+2 n"]:
-    """A spectrum or a decay, generation by generation: the paper's Ψ⁽ⁿ⁾ and its Gamma wave packets.
+    """A spectrum or a decay, generation by generation: Yang and Cao's Ψ⁽ⁿ⁾, Eq. 15.
 
     Args:
         project: which holds the measurement.
@@ -57,7 +57,7 @@ def generations(project: Project, name: str, last: int = 12) -> Float[Array, "*b
 
 
 def max_order(medium: Medium, epsilon: float = 1e-5, n_min: int = 0) -> int:
-    """The paper's N_max.
+    """The paper's N_max: Yang and Cao, Sec. 3.3.
 
     Args:
         medium: whose spectral radius is ρ(M).
@@ -108,7 +108,7 @@ def truncated_sum(
 def order_probabilities(
     medium: Medium, source: Source, distances: ArrayLike, last: int = 12
 ) -> Float[Array, "*beams last+2 distances"]:
-    """The paper's P(n|d): the chance that a photon survives the distance d as generation n.
+    """The chance P(n|d) that a photon survives a distance d as generation n: the paper's Eq. 21.
 
     Args:
         medium: the mixture.
@@ -149,6 +149,7 @@ def mean_delay(project: Project, name: str) -> Float[Array, "*beams"]:
     plan = _refined_plan(project, name)
     delay, error = mean_delay_with_error(project.medium, plan)
     delay = delay * jnp.where(error <= allowance(project.medium, plan), 1, jnp.nan)
+    # A mean ten times beyond the last time is made by light that the decay does not show.
     if is_concrete(delay) and not np.max(delay) < 10 * np.max(not_none(plan.axis)):
         what = (
             f'The mean delay of "{name}" is set by light that comes long after its last time, or'
@@ -229,7 +230,7 @@ def _converged(run: Callable[[Medium, Plan], Any], medium: Medium, plan: Plan) -
         return run(medium, at_level(medium, plan, rung))
 
     level = max(plan.level, LINE)
-    goal = 1e-3 if is_single(medium.wavelengths) else 1e-7
+    goal = 1e-3 if is_single(medium.wavelengths) else 1e-7  # a tenth of the error that is warned of
     if not is_concrete((medium, plan)):
         value, error = at(level)
         return value * jnp.where(error < 1e-4 + goal, 1, jnp.nan)

@@ -40,6 +40,7 @@ def _errors(medium: Medium, measurement: Measurement) -> Iterator[tuple[str, flo
     geometry = measurement.geometry
     if medium.scattering is not None and "scattering" not in geometry.honours:
         lit = _lit(medium, measurement)
+        # The Beer-Lambert law, with the scattering coefficient.
         chance = -np.expm1(-np.asarray(medium.scattering) * _flights(medium, measurement))
         size = float(chance[lit].max())
         words = f"leaves out scattering, which turns up to {100 * size:.2g} % of the photons."

@@ -100,7 +100,7 @@ def measurement_warnings(name: str, measurement: Measurement) -> Iterator[Proble
     whole = np.round(data)
     if (abs(data - whole) > 1e-6).any():
         sign = "are not whole numbers"
-    elif (
+    elif (  # true counts with 17 distinct values share a divisor by a chance of about 2⁻¹⁷
         len(np.unique(whole)) > 16 and whole.max() < 2**53 and np.gcd.reduce(whole.astype(int)) > 1
     ):
         sign = f"are all multiples of {np.gcd.reduce(whole.astype(int))}"

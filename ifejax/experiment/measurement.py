@@ -31,7 +31,7 @@ from ifejax.parts import (
     updated,
 )
 
-MAX_POINTS = 2**22
+MAX_POINTS = 2**22  # 32 MB a signal, and a fit holds one more for each free value
 
 
 class Measurement(Part):

@@ -27,8 +27,10 @@ Transform = Callable[[Complex[Array, " S"], bool], Complex[Array, "*rows #2 J S"
 Decay = tuple[Float[Array, "*rows T"], Float[Array, ""]]
 
 PULSES = 12  # summed one by one; Euler and Maclaurin's formula gives all earlier ones
-MAX_HARMONICS = 2**21
+MAX_HARMONICS = 2**21  # a transform of this many takes 32 MB for each emitter
 MAX_TABLE_TIMES = 2**16  # with more times than this, a stored matrix would pass 100 MB
+# Where the times show less than this share of a decay's peak, errors are measured against that.
+FAR_TAIL = 1e-3
 CROSS_CHECK_TIMES = 32  # a contour's error swings slowly in log t, so these catch its crests
 # A cross-check gives the error itself, where a null rule gives about a hundred times as much. With
 # this factor on it, the limit that `accuracy` sets on both holds the error under 5e-7 of the peak.
@@ -182,9 +184,9 @@ class MovingTimes(Node):
         height = _height(s, main)
         null = (main[..., None, :] * _complex(self.null)).sum(-1).real
         error = _share(null, abs(terms[..., 0, :, :]).max(), height)
-        error += latest > 1.001 * self.edges[-1]
+        error += latest > 1.001 * self.edges[-1]  # past the last band, by more than rounding
         if both.shape[-2] == 2:
-            error += _share(both[..., 1, :], abs(decay).max(), 1e-3 * height)
+            error += _share(both[..., 1, :], abs(decay).max(), FAR_TAIL * height)
         return decay, jnp.maximum(error, _share(errors, abs(decay).max()))
 
     def _at(self, since: Float[Array, "J T"], values: Complex[Array, "*rows J bands n"]) -> Array:
@@ -224,7 +226,7 @@ class Convolved(Node):
             samples = not_none(even_spacing(np.asarray(irf.times)))
             ends = np.asarray(irf.times)[[0, -1]]
             top_frequency = np.pi / samples[1]  # Nyquist's
-            headroom = 1.01
+            headroom = 1.01  # no fit changes its bins
         else:
             ends = float(irf.center) + np.array([-8, 8]) * float(irf.sigma)
             top_frequency = 6.5 / float(irf.sigma)  # where the Gaussian has fallen to 7e-10
@@ -242,6 +244,7 @@ class Convolved(Node):
         ):
             harmonics = before.harmonics  # a new size would be compiled anew
         lattice = _lattice(times)
+        # Uneven times take a full matrix in place of an FFT: at most 700 MB of complex numbers.
         too_dense = lattice is None and harmonics * len(times) > 20 * MAX_HARMONICS
         if harmonics > MAX_HARMONICS or too_dense:
             raise InputError(
@@ -314,7 +317,7 @@ class Convolved(Node):
         both = series(values)[..., : len(times)]
         decay = both[..., 0, :]
         if both.shape[-2] == 2:
-            error += _share(both[..., 1, :], abs(decay).max(), 1e-3 * height)
+            error += _share(both[..., 1, :], abs(decay).max(), FAR_TAIL * height)
         return decay, error
 
 
@@ -347,9 +350,11 @@ def reach_of(
     since = _times_since_fronts(times, fronts)
     if fronts is None and repeat is None:
         return Reach(float(since.min()), float(since.max()))
-    # A front may come to lie just before any time.
+    # A front may come to lie just before any time. Nearer than this share of the range, a term is
+    # taken at that distance, which is about the precision that is aimed for.
     nearest = 1e-4 if times.dtype.itemsize < 8 else 1e-6
     if repeat is not None:
+        # With room for a fit to lengthen the period by half.
         return Reach(nearest * repeat, 1.5 * (PULSES + 1) * repeat)
     last = max(float(np.asarray(times).max()), 1e-3)
     return Reach(float(np.clip(since.min(), 1e-3 * nearest * last, nearest * last)), last)

@@ -41,11 +41,10 @@ def unit_rule(level: int, single: bool, whole: bool) -> tuple[np.ndarray, np.nda
     if level < LINE:
         nodes, weights = _weideman((14, 18)[level] if single else (28, 36)[level])
         weights = weights * np.exp(nodes)
-        # Doing without one node of small weight leaves a floor low enough to vouch for very weak
-        # signals.
-        spare = np.arange(len(nodes)) == round(0.57 * len(nodes))
+        # Doing without one node of small weight leaves a floor low enough for very weak signals.
+        dropped = np.arange(len(nodes)) == round(0.57 * len(nodes))
         safety = 30 if level == 0 and not single else 5  # a null rule alone is too hopeful
-        both = np.stack([weights, safety * _null_rule(nodes, weights, spare)])
+        both = np.stack([weights, safety * _null_rule(nodes, weights, dropped)])
     else:
         nodes, weights, null = _line(4.0, level, single)
         both = np.stack([weights, null]) * np.exp(nodes)

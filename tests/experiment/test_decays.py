@@ -78,6 +78,10 @@ def test_the_papers_rule_gives_way_under_trapping():
     arguments = grey(70, 0.99, 2), "decay", ife.StraightPath(1), ife.Source(370)
     with pytest.warns(ife.IfejaxWarning, match="Talbot rule is not accurate"):
         predict(*arguments, times=np.linspace(0, 300, 41), inversion="talbot")
+    decay = ife.Measurement(*arguments[1:], times=np.linspace(0, 300, 41), inversion="talbot")
+    mild = ife.Project(grey(0.1, 0.99, 2), {"m": decay})
+    with pytest.warns(ife.IfejaxWarning, match="Talbot rule is not accurate"):
+        mild.replace({"components.dye.absorption": 70 + 0 * GRID}).predict()
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,11 @@ from ifejax.parts import Constraint, not_none
 
 
 class Absorbance(Observable):
-    """−log₁₀ of what reaches the detector: the beam, some fluorescence, and stray light."""
+    """−log₁₀ of what reaches the detector: the beam, some fluorescence, and stray light.
+
+    Yang and Cao, Eq. 23, where `stray_light` is η_N. The fluorescence is the light that survives
+    the path, their Eq. 20, in place of their sum of emission densities.
+    """
 
     name = "absorbance"
     axis = WAVELENGTHS
@@ -57,6 +61,7 @@ class Absorbance(Observable):
             value = _apparent_depth(depth, extra)
         else:
             value = -jnp.log(jnp.maximum(through_slit(grid, passed, x, detector.bandpass), floor))
+        # δA = δT / T, as a share of 1 + A so that a clear sample has a finite relative error.
         share = (abs(error) / (passed + floor)).max() / (1 + value.max())
         return value / math.log(10), share
 
@@ -78,7 +83,10 @@ class Absorbance(Observable):
 
 
 def _fluorescence(medium: Medium, plan: Plan, beams: Array) -> tuple[Array, Array]:
-    """The fluorescence that the detector takes for the beam, as a share of it, and its error."""
+    """The fluorescence that the detector takes for the beam, as a share of it, and its error.
+
+    It is the second term of Yang and Cao's Eq. 23: ΔΩ/4π ∫ Ψ(λ) QE(λ) dλ / QE(λ_in).
+    """
     detector = plan.detector
     if detector.solid_angle is None or not medium.emitters:
         return jnp.zeros_like(beams), jnp.zeros_like(beams)

@@ -76,6 +76,7 @@ class Decay(Observable):
             return
         subject = f'The instrument response (IRF) of "{name}"'
         at_nyquist = (irf.values * (-1) ** np.arange(len(irf.values))).sum()
+        # A Gaussian that is 1.8 bins wide at half height keeps a tenth of its area there.
         if abs(at_nyquist) > 0.1 * irf.values.sum():
             yield Problem(
                 "",
@@ -94,6 +95,7 @@ class Decay(Observable):
                 "irf-floor",
             )
         period = not_none(measurement.source).period
+        # Afterpulses stay under a fifth of the peak, so bright bins a period apart are two pulses.
         bright = irf.times[irf.values > 0.2 * irf.values.max()]
         if period is not None and np.ptp(bright) > 0.9 * period:
             mend = "Crop it to one period with `range`."
@@ -105,6 +107,7 @@ class Decay(Observable):
         times = np.asarray(measurement.axis)
         counts = data.reshape(-1, len(times)).sum(0)
         live = np.flatnonzero(counts)
+        # The test takes 8 bins at each end, and holds only for a histogram of counts.
         if len(live) < 32 or (np.diff(times) <= 0).any() or (data != np.round(data)).any():
             return None
         first = live[0]
@@ -130,7 +133,10 @@ class Decay(Observable):
 
 
 def decay_transform(medium: Medium, plan: Plan, s: Array, split: bool, **options: Any) -> Array:
-    """The Laplace transform of the detected light of one beam, before any instrument response."""
+    """The Laplace transform of the detected light of one beam, before any instrument response.
+
+    It is the sum over generations of Yang and Cao's Eq. 15. With no walls, that is their Eq. 30.
+    """
     excite_at = functools.partial(excite, medium, not_none(plan.source), plan.beams)
     detection = counting_weights(plan.detector, medium)
     geometry = plan.geometry
@@ -186,7 +192,7 @@ def _is_never_absorbed(medium: Medium) -> bool:
     if not is_concrete(medium):
         return False
     host = on_host(medium)
-    clear = np.asarray(host.attenuation) < 1e-12
+    clear = np.asarray(host.attenuation) < 1e-12  # 1/cm: a flight of ten million km
     return any(
         (not_none(host.components[name].emission)[clear] > 0).any() for name in host.emitters
     )

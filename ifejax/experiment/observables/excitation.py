@@ -21,7 +21,10 @@ NODES = 64  # about the most that one inversion in distance takes, for sizing bl
 def excite(
     medium: Medium, source: Source, beams: Array | None, s: Array | None = None
 ) -> tuple[Cascade, Start]:
-    """The medium's arrays and the first emission, at `s` or in the steady state."""
+    """The medium's arrays and the first emission, at `s` or in the steady state.
+
+    In Yang and Cao they are A_k(λ, s), Eq. 13, and the start of a beam or particle, Eq. 6 or 7.
+    """
     cascade = with_beams(medium.cascade(s), beams)
     if source.spectrum is not None:
         weakest = jnp.where(source.spectrum > 0, cascade.attenuation, jnp.inf).min()

@@ -15,7 +15,10 @@ from ifejax.parts import Constraint
 
 
 class Light(Observable):
-    """Fluorescence photons that the detector counts, within its band."""
+    """Fluorescence photons that the detector counts, within its band: ∫ Ψ(λ) QE(λ) dλ.
+
+    It is the sum over generations of Yang and Cao's Eq. 15, at s = 0.
+    """
 
     name = "light"
     detector_keys = frozenset({"band"})

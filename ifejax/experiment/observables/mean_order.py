@@ -1,4 +1,4 @@
-"""The mean generation of the photons that survive a distance: the paper's E[n]."""
+"""The mean generation of the photons that survive a distance: Yang and Cao, Eq. 22."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -58,6 +58,6 @@ class MeanOrder(Observable):
 
 
 def survivors(cascade: Cascade, start: Start, distance: Array, level: int, **options: Any) -> Array:
-    """The fluorescence photons that survive a distance, and the error of that, on the last axis."""
+    """The fluorescence photons that survive a distance (Yang and Cao, Eq. 21), and their error."""
     path = updated(StraightPath(), distance=distance)
     return path.transform(cascade, start, cascade.weights, level, False, **options)[..., 0, 0].real

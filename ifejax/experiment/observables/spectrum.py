@@ -25,7 +25,10 @@ from ifejax.parts import Constraint
 
 
 class Spectrum(Observable):
-    """Fluorescence photons per nm."""
+    """Fluorescence photons per nm: Yang and Cao's Eq. 20, 25 or 26, or a 3-D geometry's own.
+
+    The detector's `sensitivity` is their η_geo(λ).
+    """
 
     name = "spectrum"
     axis = WAVELENGTHS

@@ -14,7 +14,8 @@ from ifejax.io.curves import Curve, NoiseFloor
 from ifejax.io.project.values import Problems
 from ifejax.io.units import text
 
-UNSEEN = 1e-3  # the share of an emission spectrum that a curve may leave uncovered
+# The share of an emission spectrum that a curve may leave uncovered: less than a yield's error.
+MOST_UNCOVERED = 1e-3
 # The keys of the readers that take more than `CURVE_KEYS`.
 _KEYS: dict[Callable[..., Any], tuple[str, ...]] = {
     curves.read_absorption: curves.ABSORPTION_KEYS,
@@ -85,7 +86,7 @@ class Sampled:
         for name, spectrum in spectra.items():
             area = np.trapezoid(spectrum, grid)
             beyond = np.trapezoid(spectrum * ((grid < low) | (grid > high)), grid)
-            if beyond > UNSEEN * area:
+            if beyond > MOST_UNCOVERED * area:
                 share = f"{100 * beyond / area:.2g} % of the emission of {name}"
                 return Problem("", f"{covers}, which misses {share}.", mend, "coverage")
         return None
@@ -126,7 +127,7 @@ class Curves:
         light = np.maximum(curve.y, 0)
         is_outside = (curve.x < self.grid[0]) | (curve.x > self.grid[-1])
         share = np.trapezoid(light * is_outside, curve.x) / (np.trapezoid(light, curve.x) or 1)
-        if 0.01 < share < 1:
+        if 0.01 < share < 1:  # noise alone can make 1 %, and all of it is an error elsewhere
             what = f"{100 * share:.0f} % of it lies outside medium.wavelengths and is lost."
             warn(Problem(key, what, "Widen the grid.", "off-grid"))
         return self._sampled(key, value, curve, "zero")

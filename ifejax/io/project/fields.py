@@ -125,7 +125,7 @@ class FieldReader:
             }
         with self.problems.at(key):
             return self._numbers(key, value, spec, molar_mass)
-        return self._harmless(spec)
+        return self._placeholder(spec)
 
     def _numbers(self, key: str, value: Any, spec: Spec, molar_mass: float | None) -> Any:
         is_table = isinstance(value, Mapping)
@@ -171,7 +171,7 @@ class FieldReader:
             lifetimes.append(number(term["lifetime"], "ns", POSITIVE))
         return Delay(as_array(fractions), as_array(lifetimes))
 
-    def _harmless(self, spec: Spec) -> Any:
+    def _placeholder(self, spec: Spec) -> Any:
         """A value of the right form inside the physical range, to stand in for a bad one."""
         small = max(spec.domain.low, 0) + 1e-3
         if spec.form == "curve" and self.curves is not None:

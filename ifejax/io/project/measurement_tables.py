@@ -108,9 +108,9 @@ class MeasurementTables:
                 groups.setdefault(key, {})[name] = traces[0]
         for (detector, _), group in groups.items():
             own = [measurements[name].exposure for name in group]
-            given = [None if exposure is None else float(exposure) for exposure in own]
-            exposures, problems = common_scale(list(group.values()), given)
-            for name, before, exposure in zip(group, given, exposures, strict=True):
+            stated = [None if exposure is None else float(exposure) for exposure in own]
+            exposures, problems = common_scale(list(group.values()), stated)
+            for name, before, exposure in zip(group, stated, exposures, strict=True):
                 if exposure != (before or 1):
                     scaled[name] = updated(scaled[name], exposure=as_array(exposure))
             for problem in (*problems, *copies(list(group.values()))):
@@ -222,12 +222,12 @@ class MeasurementTables:
                 if problem is not None and np.array_equal(trace.y, np.round(abs(trace.y))):
                     warn(problem.under(key, ": "))
             return value
-        given = self.fields.problems.table(key, value, ("sigma",))
-        if "sigma" not in given:
+        table = self.fields.problems.table(key, value, ("sigma",))
+        if "sigma" not in table:
             raise InputError('give "poisson", or { sigma = ... }.')
-        if isinstance(given["sigma"], Mapping):
+        if isinstance(table["sigma"], Mapping):
             raise InputError("a curve of σ needs `data` from a file. Give one number.")
-        return number(given["sigma"], "", POSITIVE)
+        return number(table["sigma"], "", POSITIVE)
 
 
 def _counting_doubts(decay: Curve, source: Source | None) -> Iterator[Problem]:

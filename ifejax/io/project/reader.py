@@ -172,8 +172,8 @@ def _tables(document: dict[str, Any], problems: Problems) -> dict[str, dict[str,
         raise InputError(Problem("format", what, "Upgrade ifejax."))
     if type(version) is not int or version != FORMAT:
         problems.add("format", f"put format = {FORMAT} on the first line, with no quotes.")
-    given = problems.table("", document, ("format", *TABLES))
-    return {name: problems.table(name, given.get(name, {})) for name in TABLES}
+    known = problems.table("", document, ("format", *TABLES))
+    return {name: problems.table(name, known.get(name, {})) for name in TABLES}
 
 
 def _note_inconsistencies(draft: Project, problems: Problems) -> None:

@@ -11,7 +11,7 @@ from ifejax.errors import InputError, Problem, warn
 from ifejax.optics.detector import MeasuredResponse, even_spacing, response_floor
 from ifejax.parts import not_none
 
-MIN_BINS = 32
+MIN_BINS = 32  # the result must span 8 resolutions, and loses 2 at each end
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,6 +47,8 @@ def deconvolve(
     strength: float | None = None,
 ) -> Deconvolution:
     """Solve data = background + response ∗ Φ for Φ, with no model of the decay.
+
+    It is the Tikhonov calibration that Yang and Cao propose in their Sec. 3.2.
 
     Args:
         times: (n,) evenly spaced, in ns.
@@ -159,7 +161,7 @@ def _problems(
         yield Problem("times", "they must ascend in even steps.", "Export the decay unbinned.")
     _, step = not_none(lattice)
     other = float(np.ptp(np.asarray(response.times))) / (len(response.times) - 1)
-    if abs(other / step - 1) * len(response.times) > 0.25:
+    if abs(other / step - 1) * len(response.times) > 0.25:  # bins by which the far ends part
         what = f"its bins are {other:.6g} ns wide, and the data's {step:.6g}."
         yield Problem("response", what, "Bin them alike.")
     if noise not in (None, "poisson") or (noise and data.min() < 0):

@@ -20,7 +20,7 @@ from ifejax.optics.geometries import Geometry, Unbounded
 from ifejax.optics.source import Source
 from ifejax.parts import as_array, not_none, updated
 
-MAX_RATIO = 20_000  # of the period to the resolution
+MAX_RATIO = 20_000  # of the period to the resolution: 49,000 harmonics
 _HIGHEST_FREQUENCY = 6.5  # in 1/σ of the blur, which is down to 1e-9 there
 _RESOLVED_FREQUENCY = 2.0  # in 1/σ: the blur passes 14 % there
 _LEAD = 4  # resolutions before the excitation, at which the profiles start
@@ -63,8 +63,8 @@ def check_relative_deconvolution(
 ) -> RelativeDeconvolution:
     """The error of finding a source's time profile by dividing its decay by a known reference's.
 
-    As the paper's appendix shows, the transport cancels only if both sources share their first
-    emission among the components alike.
+    The transport cancels from the ratio only if both sources share their first emission among the
+    components alike: Yang and Cao, Eqs. 32 and 33.
 
     Args:
         medium: the mixture, with its lifetimes and delays.

@@ -31,9 +31,8 @@ def light(
     """The photons detected for a vertex at each radius."""
     cascade, start = excite(medium, not_none(plan.source), None)
     detection = gain(plan) * counting_weights(plan.detector, medium)
-    return solve.light(tables, sphere, cascade, start, detection, radii / sphere.radius, zones)[
-        :, 0
-    ]
+    vertices = radii / sphere.radius
+    return solve.light(tables, sphere, cascade, start, detection, vertices, zones)[:, 0]
 
 
 @jax.default_matmul_precision("highest")
