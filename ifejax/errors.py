@@ -7,7 +7,7 @@ import traceback
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Self
+from typing import Any, Self
 
 _INNER = ("ifejax.", "equinox.", "contextlib")  # Equinox calls our constructors
 
@@ -116,19 +116,21 @@ def warn(message: str) -> None:
 def collected_warnings() -> Iterator[list[Problem]]:
     """Hold back each `IfejaxWarning`, for the caller to word, keep or `warn` again.
 
-    The list is filled when the block ends, without repeats. Other warnings pass through.
+    The list has no repeats. Other warnings pass through at once.
     """
     problems: list[Problem] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", IfejaxWarning)
-            yield problems
-    finally:
-        for item in caught:
-            if not isinstance(item.message, IfejaxWarning):
-                warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
-            elif item.message.problem not in problems:
-                problems.append(item.message.problem)
+    show = warnings.showwarning
+
+    def hold(message: Warning | str, *where: Any, **options: Any) -> None:
+        if not isinstance(message, IfejaxWarning):
+            show(message, *where, **options)
+        elif message.problem not in problems:
+            problems.append(message.problem)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", IfejaxWarning)
+        warnings.showwarning = hold
+        yield problems
 
 
 @contextlib.contextmanager
