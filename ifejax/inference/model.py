@@ -15,7 +15,6 @@ from jaxtyping import Array, Float
 from ifejax.compiling import host_jit
 from ifejax.experiment import paths
 from ifejax.experiment.project import Project
-from ifejax.inference import hoisting
 
 
 class Entry(NamedTuple):
@@ -48,81 +47,54 @@ def unpacked(layout: Layout, inputs: Float[Array, " inputs"]) -> dict[str, Array
     return values
 
 
-@dataclasses.dataclass(frozen=True)
-class Signature:
-    """All that the traced program depends on."""
-
-    structure: Any  # of the project
-    leaves: tuple[tuple[tuple[int, ...], str], ...]  # their shapes and types
-    layout: Layout
-
-    @functools.cached_property
-    def _hash(self) -> int:
-        return hash((self.structure, self.leaves, self.layout))
-
-    def __hash__(self) -> int:
-        return self._hash  # asked for at every call
+def _signals(
+    leaves: list[Array], inputs: Array, *, structure: Any, layout: Layout
+) -> tuple[Array, Array]:
+    project = jax.tree.unflatten(structure, leaves)
+    known = paths.index(project)  # it lacks the measurements that have no data
+    values = {path: value for path, value in unpacked(layout, inputs).items() if path in known}
+    joined, excess = paths.assign(project, values, known).evaluate_joined()
+    return joined, jax.lax.stop_gradient(excess)
 
 
-@functools.lru_cache(maxsize=32)
-def stages(signature: Signature) -> hoisting.Stages:
-    """The program that gives all signals end to end, and their worst numerical error."""
-
-    def evaluate(*arguments: Array) -> list[Array]:
-        *leaves, inputs = arguments
-        project = jax.tree.unflatten(signature.structure, leaves)
-        known = paths.index(project)  # it lacks the measurements that have no data
-        values = unpacked(signature.layout, inputs)
-        values = {path: value for path, value in values.items() if path in known}
-        joined, excess = paths.assign(project, values, known).evaluate_joined()
-        return [joined, jax.lax.stop_gradient(excess)]
-
-    shapes = [jax.ShapeDtypeStruct(shape, kind) for shape, kind in signature.leaves]
-    size = sum(int(np.prod(entry.shape)) for entry in signature.layout)
-    return hoisting.split(evaluate, *shapes, jax.ShapeDtypeStruct((size,), np.float64))
+# A sampler meets the model at several places in its program, and this traces it only once.
+_traced_signals = jax.jit(_signals, static_argnames=("structure", "layout"))
 
 
-def _invariants(leaves: list[Array], *, signature: Signature) -> list[Array]:
-    return stages(signature).first(*leaves)
-
-
+@functools.partial(host_jit, kept=True, brief=True, static_argnames=("structure", "layout"))
 def _tangents(
-    invariants: list[Array], inputs: Array, directions: Array, *, signature: Signature
+    leaves: list[Array], inputs: Array, directions: Array, *, structure: Any, layout: Layout
 ) -> tuple[Array, Array, Array]:
-    def signal(inputs: Array) -> tuple[Array, Array]:
-        value, excess = stages(signature).second(*invariants, inputs)
-        return value, excess
+    signals = functools.partial(_signals, leaves, structure=structure, layout=layout)
 
     def along(direction: Array) -> tuple[Array, Array, Array]:
-        return jax.jvp(signal, (inputs,), (direction,), has_aux=True)
+        return jax.jvp(signals, (inputs,), (direction,), has_aux=True)
 
     return jax.vmap(along, out_axes=(None, 0, None))(directions)
-
-
-_compiled_invariants = host_jit(_invariants, optimise=False, kept=True, static_argnames="signature")
-_compiled_tangents = host_jit(_tangents, kept=True, brief=True, static_argnames="signature")
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Model:
-    """A project's signals, end to end in the order of their names, as a function of a vector."""
+    """A project's signals, end to end in the order of their names, as a function of a vector.
 
-    invariants: list[Array]  # all that does not depend on the vector
-    signature: Signature = dataclasses.field(metadata={"static": True})
+    It holds the project as a flat list of arrays, which a compiled call takes far faster.
+    """
+
+    leaves: list[Array]
+    structure: Any = dataclasses.field(metadata={"static": True})
+    layout: Layout = dataclasses.field(metadata={"static": True})
 
     @classmethod
     def build(cls, project: Project, layout: Layout) -> "Model":
         """For a project that holds an array at each path of the layout."""
         moving = [path for entry in layout for path in entry.paths]
         leaves, structure = jax.tree.flatten(project.precomputed(moving))
-        kinds = tuple((np.shape(leaf), jax.typeof(leaf).dtype.name) for leaf in leaves)
-        signature = Signature(structure, kinds, layout)
-        return cls(_compiled_invariants(leaves, signature=signature), signature)
+        return cls(jax.device_put(leaves), structure, layout)
 
-    def __call__(self, inputs: Float[Array, " inputs"]) -> list[Array]:
+    def __call__(self, inputs: Float[Array, " inputs"]) -> tuple[Array, Array]:
         """The signals, and their error as a multiple of what is allowed. It can be traced."""
-        return stages(self.signature).second(*self.invariants, inputs)
+        return _traced_signals(self.leaves, inputs, structure=self.structure, layout=self.layout)
 
     def tangents(
         self, inputs: np.ndarray, directions: Float[np.ndarray, "count inputs"], rows: int
@@ -137,8 +109,8 @@ class Model:
             chunk = directions[start : start + rows]
             padded = np.zeros((rows, len(inputs)))
             padded[: len(chunk)] = chunk
-            signal, slope, excess = _compiled_tangents(
-                self.invariants, inputs, padded, signature=self.signature
+            signal, slope, excess = _tangents(
+                self.leaves, inputs, padded, structure=self.structure, layout=self.layout
             )
             slopes.append(np.asarray(slope)[: len(chunk)])
         return np.asarray(signal), np.concatenate(slopes), float(np.asarray(excess))
