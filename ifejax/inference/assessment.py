@@ -1,35 +1,34 @@
 """From an optimum to a `Result`: its errors, its budget, its statuses and its warnings."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ifejax.errors import Problem, as_problem
+from ifejax.errors import Problem
 from ifejax.experiment.project import predict_once
 from ifejax.inference import diagnostics
 from ifejax.inference.bands import curve_estimate
 from ifejax.inference.budget import Budget, advice, error_budget
-from ifejax.inference.linear import correlation_of
 from ifejax.inference.model_checks import geometry_notes, zero_model
 from ifejax.inference.point import Point
 from ifejax.inference.results import Estimate, Result
 from ifejax.inference.summary import listed
-from ifejax.inference.uncertainty import Statistics, statistics
+from ifejax.inference.uncertainty import DEGENERATE_CORRELATION, Statistics, statistics
 from ifejax.parts import Domain, not_none, updated
 
 WEAK_YIELD = 0.025  # about what a comparison with a standard achieves
-TRADES = 0.99  # a correlation
 
 
 def assess(point: Point, method: str, steps: int = 0, failure: str | None = None) -> Result:
     """The result at this point. `failure` says why the optimiser did not converge there."""
-    point = point.exact()
     problem = point.problem
-    if not point.excess <= 1:
+    if not point.is_accurate:
         failure = failure or "the model cannot be computed accurately at these values"
     if not np.isfinite(point.sensitivity).all():  # then nothing is determined
+        point = copy.copy(point)
         point.sensitivity = np.zeros_like(point.sensitivity)
         point.information = np.zeros((len(point.u), len(point.u)))
     errors = statistics(point)
@@ -63,14 +62,13 @@ def assess(point: Point, method: str, steps: int = 0, failure: str | None = None
         warnings = [darkness]
 
     order = [problem.scalars.reported.index(path) for path in estimates]
-    among = np.ix_(order, order)
     converged = failure is None and darkness is None
     observations = problem.observations
     return Result(
         converged=converged,
         parameters=estimates,
         curves=curves,
-        correlation=errors.correlation[among],
+        correlation=errors.correlation[np.ix_(order, order)],
         goodness=goodness,
         log_likelihood=-float(observations.misfit(point.mean) + observations.offset()),
         warnings=(*warnings, *problem.warnings),
@@ -81,7 +79,6 @@ def assess(point: Point, method: str, steps: int = 0, failure: str | None = None
         method=method,
         steps=steps,
         _optimum=point,
-        _correlations={name: correlation_of(part, 0)[among] for name, part in budget.parts.items()},
     )
 
 
@@ -94,7 +91,7 @@ def _estimates(point: Point, errors: Statistics, budget: Budget, poor: bool) -> 
         spec = problem.slots[path].spec
         parts = {}
         if math.isfinite(errors.stderr[i]):
-            parts = {name: math.sqrt(part[i, i]) for name, part in budget.parts.items()}
+            parts = {name: float(part[i]) for name, part in budget.parts.items()}
         estimate = Estimate(
             value=float(x[i]),
             stderr=float(errors.stderr[i]),
@@ -105,7 +102,7 @@ def _estimates(point: Point, errors: Statistics, budget: Budget, poor: bool) -> 
         if estimate.status in ("ok", "near bound"):
             if poor:
                 estimate = dataclasses.replace(estimate, status="poor fit")
-            elif _says_nothing(estimate, spec.domain):
+            elif _is_uninformative(estimate, spec.domain):
                 estimate = dataclasses.replace(estimate, status="undetermined")
             elif estimate.uncertainty > WEAK_YIELD and _is_yield_from_shape(point, errors, i):
                 estimate = dataclasses.replace(estimate, status="weak")
@@ -113,7 +110,7 @@ def _estimates(point: Point, errors: Statistics, budget: Budget, poor: bool) -> 
     return {path: estimates[path] for path in problem.project.fit if path in estimates}
 
 
-def _says_nothing(estimate: Estimate, domain: Domain) -> bool:
+def _is_uninformative(estimate: Estimate, domain: Domain) -> bool:
     """Whether the total covers the physical range, or exceeds a value that cannot be zero."""
     if estimate.uncertainty > (domain.high - domain.low) / 2:
         return True
@@ -125,7 +122,9 @@ def _is_yield_from_shape(point: Point, errors: Statistics, i: int) -> bool:
     problem = point.problem
     keys = [problem.slots[path].keys[-1] for path in problem.scalars.reported]
     return keys[i] == "quantum_yield" and any(
-        keys[j] == "scale" and len(names) == 1 and abs(errors.correlation[i, j]) > TRADES
+        keys[j] == "scale"
+        and len(names) == 1
+        and abs(errors.correlation[i, j]) > DEGENERATE_CORRELATION
         for j, names in enumerate(problem.affected)
     )
 
@@ -162,9 +161,3 @@ def _signals(point: Point) -> dict[str, np.ndarray]:
     if others:
         signals |= predict_once(updated(project, measurements=others).refined(thorough=False))
     return signals
-
-
-def with_input_warnings(result: Result) -> Result:
-    """The result with the warnings that its project gave when it was read, after its own."""
-    every = dict.fromkeys([*result.warnings, *map(as_problem, result.project.input_warnings)])
-    return dataclasses.replace(result, warnings=tuple(every))

@@ -2,16 +2,19 @@
 
 import numpy as np
 
+from ifejax.inference.linear import standard_errors
 from ifejax.inference.point import Point
 from ifejax.inference.results import CurveEstimate
 from ifejax.inference.uncertainty import Statistics
 
 RESOLUTION = 5.0  # nm: the FWHM of a change that the data must notice, for a curve to be measured
 FWHM_PER_SIGMA = 2.355
-NOTICED = 4.0  # the rise in χ²
+DETECTION_CHI2 = 4.0  # the rise in χ² at which a change shows at 2σ
 
 
-def _noticed(point: Point, statistics: Statistics, number: int, asked: np.ndarray) -> np.ndarray:
+def _is_detectable(
+    point: Point, statistics: Statistics, number: int, asked: np.ndarray
+) -> np.ndarray:
     """Whether the data would notice a narrow bump by a factor of e, at each free point `asked`."""
     curve = point.problem.curves[number]
     x = curve.wavelengths
@@ -29,7 +32,7 @@ def _noticed(point: Point, statistics: Statistics, number: int, asked: np.ndarra
         bumps = bumps * 0.5 / np.maximum(value * (1 - value), 1e-12)
     responses = point.responses(point.curve_directions(number, bumps)) * statistics.noise_factors
     rises = np.log((responses**2).sum(1) + 1e-300)
-    return asked & (np.interp(x, x[centres], rises) > np.log(NOTICED))
+    return asked & (np.interp(x, x[centres], rises) > np.log(DETECTION_CHI2))
 
 
 def curve_estimate(
@@ -47,15 +50,11 @@ def curve_estimate(
     curve = problem.curves[number]
     span = problem.posterior.curve_spans[number]
     value = point.curves[curve.path]
-    slopes = curve.changes(value, curve.basis.T)
-
-    def spread(covariance: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.maximum((covariance[span, span] @ slopes * slopes).sum(0), 0))
-
-    stderr = spread(statistics.covariance)
+    jacobian = curve.changes(value, curve.basis.T).T
+    stderr = standard_errors(jacobian, statistics.covariance[span, span])
     useful = stderr < (0.3 if curve.link == "logistic" else value)
     measured = np.zeros(len(value), bool)
-    measured[curve.free] = _noticed(point, statistics, number, useful[curve.free])
+    measured[curve.free] = _is_detectable(point, statistics, number, useful[curve.free])
     stderr = np.where(measured, stderr, np.inf)
 
     slot = problem.slots[curve.path]
@@ -65,7 +64,7 @@ def curve_estimate(
         wavelengths=np.asarray(problem.project.medium.wavelengths),
         value=value,
         stderr=stderr,
-        uncertainty=np.hypot(stderr, spread(systematic)),
+        uncertainty=np.hypot(stderr, standard_errors(jacobian, systematic[span, span])),
         measured=measured,
         start=curve.physical(np.zeros(len(curve.knots))),
         smoothness=curve.smoothness,

@@ -15,7 +15,7 @@ from ifejax.inference.scalars import Limit, Remainder, Scalars
 from ifejax.parts import Slot, descend
 
 # A detector's defaults, from which a fit finds its own start.
-UNSTATED = {"scale": 1.0, "background": 0.0}
+DETECTOR_DEFAULTS = {"scale": 1.0, "background": 0.0}
 
 
 def find_ties(
@@ -181,7 +181,7 @@ def _own_bounds(
         ranges.append(support.get(free.prior.kind, (None, None)))
     low = max(bottom for bottom, _ in ranges if bottom is not None)
     high = min(top for _, top in ranges if top is not None)
-    if low < high and not low <= start <= high and start != UNSTATED.get(slot.keys[-1]):
+    if low < high and not low <= start <= high and start != DETECTOR_DEFAULTS.get(slot.keys[-1]):
         what = f"it starts at {start:g}, outside {low:g} to {high:g}."
         raise InputError(Problem(where, what, "Change the start or the bounds."))
 

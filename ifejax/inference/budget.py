@@ -18,22 +18,21 @@ from ifejax.inference.linear import solve
 from ifejax.inference.misfit import excess_powers
 from ifejax.inference.model import spans
 from ifejax.inference.point import Point
-from ifejax.inference.results import MISFIT, STATISTICAL, Estimate, Result
+from ifejax.inference.results import MISFIT, STATISTICAL, Estimate
 from ifejax.inference.summary import main_paths
 from ifejax.inference.uncertainty import Statistics
 
-GRAVEST_FIRST = ("undetermined", "at bound", "poor fit", "weak", "from prior", "near bound", "ok")
-PLAUSIBLE = 2.0  # standard deviations by which an input may be off, within what the budget holds
-MOST_NUMBERS = 3e7  # of responses that are held at once
-MOST_ADVICE = 3
+MAX_PULL = 2.0  # standard deviations by which an input may be off within its stated error
+MAX_RESPONSES = 3e7  # numbers that are held at once, which is 240 MB
+MAX_ADVICE = 3  # sentences, as a longer list is not read
 
 
 @dataclasses.dataclass(frozen=True)
 class Budget:
     """The errors that are not statistical."""
 
-    parts: dict[str, Float[np.ndarray, "reported reported"]]  # a covariance for each cause
-    of_coordinates: Float[np.ndarray, "P P"]  # that of all causes together
+    parts: dict[str, Float[np.ndarray, " reported"]]  # the standard deviation from each cause
+    of_coordinates: Float[np.ndarray, "P P"]  # the covariance from all causes together
 
 
 def _responses(point: Point, cause: Cause) -> Iterator[Float[np.ndarray, "modes points"]]:
@@ -43,7 +42,7 @@ def _responses(point: Point, cause: Cause) -> Iterator[Float[np.ndarray, "modes 
     for path in cause.paths:
         span = where[path]
         directions[:, span] = cause.modes * (point.inputs[span] if cause.relative else 1)
-    step = max(int(MOST_NUMBERS / len(point.signal)), 1)
+    step = max(int(MAX_RESPONSES / len(point.signal)), 1)
     for start in range(0, len(directions), step):
         yield point.responses(directions[start : start + step])
 
@@ -65,7 +64,7 @@ def error_budget(point: Point, statistics: Statistics, misfitted: Mapping[str, f
         for responses in _responses(point, cause):
             responses = responses * statistics.noise_factors
             columns.append(-gain @ responses.T)
-            if misfitted and responses.size + sum(part.size for part in kept) <= MOST_NUMBERS:
+            if misfitted and responses.size + sum(part.size for part in kept) <= MAX_RESPONSES:
                 kept.append(responses)
         shifts[cause.name] = np.concatenate(columns, axis=1)
     if misfitted:
@@ -75,8 +74,7 @@ def error_budget(point: Point, statistics: Statistics, misfitted: Mapping[str, f
     parts = {}
     of_coordinates = np.zeros_like(statistics.covariance)
     for name, shift in shifts.items():
-        of_values = statistics.jacobian @ shift
-        parts[name] = of_values @ of_values.T
+        parts[name] = np.linalg.norm(statistics.jacobian @ shift, axis=1)
         of_coordinates += shift @ shift.T
     return Budget(parts, of_coordinates)
 
@@ -96,15 +94,15 @@ def _misfit_shifts(
     problem = point.problem
     observations = problem.observations
     # A stray count where almost none is expected says little about the model's shape.
-    tamed = np.where(observations.counted, np.sqrt(np.clip(point.mean, 0, 1)), 1)
-    residuals = point.residuals * statistics.noise_factors * tamed
+    low_count_weights = np.where(observations.counted, np.sqrt(np.clip(point.mean, 0, 1)), 1)
+    residuals = point.residuals * statistics.noise_factors * low_count_weights
 
     shifts = -gain @ responses.T
     visible = responses + shifts.T @ statistics.sensitivity  # what the fit leaves of each mode
     precision = visible @ responses.T + np.eye(len(responses))
     pulls = solve((precision + precision.T) / 2, responses @ residuals)
-    residuals = residuals - tamed * (pulls @ visible)
-    beyond = np.sign(pulls) * np.sqrt(np.maximum(pulls**2 - PLAUSIBLE**2, 0))
+    residuals = residuals - low_count_weights * (pulls @ visible)
+    beyond = np.sign(pulls) * np.sqrt(np.maximum(pulls**2 - MAX_PULL**2, 0))
 
     parts = []
     for i, (name, span) in enumerate(problem.spans.items()):
@@ -160,7 +158,7 @@ def advice(point: Point, statistics: Statistics, estimates: Mapping[str, Estimat
         )
         if rest < 0.95 * estimate.uncertainty:
             ranked.append((abs(estimate.value) / estimate.uncertainty, sentence))
-    return [sentence for _, sentence in sorted(ranked)[:MOST_ADVICE]]
+    return [sentence for _, sentence in sorted(ranked)[:MAX_ADVICE]]
 
 
 def _remedy(cause: str) -> str:
@@ -176,35 +174,3 @@ def _remedy(cause: str) -> str:
     if kind == "scale" and curve.endswith(("absorption", "efficiency", "scattering")):
         return f"measure the height of {curve} better"
     return f"measure {cause} better"
-
-
-def derived_estimate(
-    result: Result, value: float, slopes: Mapping[str, float], unit: str
-) -> Estimate:
-    """The estimate of a function of a result's values, such as a mean lifetime.
-
-    Args:
-        result: of a fit, a forecast or a sampler.
-        value: the function's value.
-        slopes: its derivative with respect to each free value that it depends on, by dotted path.
-        unit: the function's unit.
-
-    Returns:
-        The value with its budget, to first order, and the gravest status among those values.
-    """
-    used = {path: result.parameters[path] for path, slope in slopes.items() if slope}
-    statuses = [estimate.status for estimate in used.values()]
-    status = min(statuses, key=GRAVEST_FIRST.index, default="ok")
-    if status == "undetermined":
-        return Estimate(value=value, stderr=math.inf, unit=unit, status=status)
-
-    rows = [list(result.parameters).index(path) for path in used]
-    correlations = {STATISTICAL: result.correlation, **result._correlations}
-    causes = dict.fromkeys(cause for estimate in used.values() for cause in estimate.budget)
-    budget = {}
-    for cause in causes:
-        parts = np.array([slopes[path] * used[path].budget.get(cause, 0) for path in used])
-        correlation = correlations.get(cause, np.eye(len(result.parameters)))[np.ix_(rows, rows)]
-        budget[cause] = math.sqrt(max(parts @ correlation @ parts, 0))
-    stderr = budget.get(STATISTICAL, 0.0)
-    return Estimate(value=value, stderr=stderr, budget=budget, unit=unit, status=status)

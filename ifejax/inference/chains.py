@@ -12,20 +12,20 @@ from ifejax.errors import Problem
 from ifejax.inference.results import CurveEstimate, Estimate, Result
 from ifejax.parts import not_none
 
-R_HAT = 1.01
-ESS = 400  # both as Vehtari and co-workers (2021) advise
-FAILED_R_HAT = 1.05
-FAILED_DIVERGENCES = 0.01
+MAX_R_HAT = 1.01
+MIN_ESS = 400  # both as Vehtari and co-workers (2021) advise
+FAILED_R_HAT = 1.05  # above this, the draws are not merely too few: the chains have not mixed
+FAILED_DIVERGENCES = 0.01  # of the draws: more leave out a part of the posterior that counts
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
-    """Blom's: the Gaussian quantile of each draw's rank among all chains."""
+    """The Gaussian quantile of each draw's rank among all chains (Blom, 1958)."""
     ranks = rankdata(draws.reshape(-1, *draws.shape[2:]), axis=0).reshape(draws.shape)
     return ndtri((ranks - 3 / 8) / (draws.shape[0] * draws.shape[1] + 1 / 4))
 
 
 def _effective_size(draws: np.ndarray) -> np.ndarray:
-    """Geyer's initial monotone sequence estimate, ended as Stan and ArviZ end it.
+    """The initial monotone sequence estimate (Geyer, 1992), ended as Stan and ArviZ end it.
 
     numpyro's own flatters the antithetic chains of NUTS.
     """
@@ -87,18 +87,18 @@ def _chain_warnings(
     r_hats: Mapping[str, float], sizes: Mapping[str, float], diverging: np.ndarray
 ) -> Iterator[Problem]:
     for path in sorted(r_hats, key=r_hats.__getitem__)[-1:]:
-        if r_hats[path] > R_HAT:
+        if r_hats[path] > MAX_R_HAT:
             what = (
-                f"The chains disagree about {path} (R-hat {r_hats[path]:.3f}, above {R_HAT}), so"
-                " its posterior is not yet known."
+                f"The chains disagree about {path} (R-hat {r_hats[path]:.3f}, above {MAX_R_HAT}),"
+                " so its posterior is not yet known."
             )
             mend = "Take more draws, or give priors to what the data do not determine."
             yield Problem("", what, mend, "r-hat")
     for path in sorted(sizes, key=sizes.__getitem__)[:1]:
-        if sizes[path] < ESS:
+        if sizes[path] < MIN_ESS:
             what = (
                 f"The draws of {path} are worth only {sizes[path]:.0f} independent ones, fewer than"
-                f" {ESS}, so its mean and error are rough."
+                f" {MIN_ESS}, so its mean and error are rough."
             )
             yield Problem("", what, "Take more draws.", "ess")
     if diverging.any():

@@ -28,10 +28,10 @@ from ifejax.inference.likelihood import measured
 from ifejax.inference.scalars import STATIC
 from ifejax.parts import Slot
 
-SPREAD = 3.0  # the prior's standard deviation of the mean of u
+PRIOR_SIGMA = 3.0  # of the mean of u: a factor of 20, which hardly restrains a rough start
 FLOOR = 1e-6  # of the peak: where the start is zero, no factor could raise it
-FEW_POINTS = 64  # up to this many, every grid point is a knot from the start
-FIRST_KNOTS = 21
+MAX_DENSE_KNOTS = 64  # up to this many grid points, a knot at each costs less than adding them
+FIRST_KNOTS = 21  # on a longer grid: enough for the few broad bands of a spectrum
 # How u acts: as a plain factor, on a curve held at unit "area" or "peak", or on the odds.
 LINKS = {"absorption": "factor", "emission": "area", "yield_profile": "logistic"}
 
@@ -109,7 +109,7 @@ class Curve:
         # A supple start would follow noise of unknown size, and then take it to be zero.
         stiff = any(m.noise == "estimated" for m in measured(project).values())
         smoothness = free.smoothness or np.ptp(grid[inside]) / (1 if stiff else 10)
-        count = len(inside) if every_knot or len(inside) <= FEW_POINTS else FIRST_KNOTS
+        count = len(inside) if every_knot or len(inside) <= MAX_DENSE_KNOTS else FIRST_KNOTS
         knots = np.linspace(0, len(inside) - 1, count).round().astype(int)
         padded = np.pad(grid, 1, mode="edge")
         return cls(
@@ -168,7 +168,9 @@ class Curve:
     def penalty(self, coordinates: Any) -> Any:
         """The negative logarithm of the prior density, less a constant."""
         u = self.basis @ coordinates
-        return (self.smoothness**3 * (self._bends(u) ** 2).sum() + (u**2).mean() / SPREAD**2) / 2
+        return (
+            self.smoothness**3 * (self._bends(u) ** 2).sum() + (u**2).mean() / PRIOR_SIGMA**2
+        ) / 2
 
     @functools.cached_property
     def roughness(self) -> Float[np.ndarray, "m m"]:
@@ -179,5 +181,5 @@ class Curve:
     @functools.cached_property
     def precision(self) -> Float[np.ndarray, "m m"]:
         """The Hessian of `penalty`."""
-        pull = self.basis.T @ self.basis / (len(self.wavelengths) * SPREAD**2)
+        pull = self.basis.T @ self.basis / (len(self.wavelengths) * PRIOR_SIGMA**2)
         return self.smoothness**3 * self.roughness + pull

@@ -13,13 +13,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 ORDER = 6  # of the differences, which take out all that is smooth
 MEDIAN_WINDOW = 25  # points over which the noise is taken to be of one size
-SPECTRAL_WINDOW = 64
+SPECTRAL_WINDOW = 64  # points, which puts about six frequencies into each band
 TOP_BAND = (0.8, 1.0)  # as shares of the Nyquist frequency
 LOWER_BAND = (0.55, 0.75)
 # The power in the top band over that in the lower one is 1 for white noise, and about 0.02 for
 # Gaussian bands whose σ is one grid step.
-WHITE = 0.1
-MEDIAN_OF_UNIT_NOISE = 0.6745
+MIN_FLATNESS = 0.1
+MEDIAN_OF_UNIT_NOISE = 0.6745  # the median of |x| for a unit Gaussian
 
 
 def _running_median(values: np.ndarray, window: int) -> np.ndarray:
@@ -48,7 +48,7 @@ def _white_noise(values: np.ndarray) -> np.ndarray:
         return (powers[:, inside] / gain[inside]).mean(1)
 
     top = level(*TOP_BAND)
-    sigma = np.sqrt(top) * (top > WHITE * level(*LOWER_BAND))
+    sigma = np.sqrt(top) * (top > MIN_FLATNESS * level(*LOWER_BAND))
     # Noise fails that test now and then by chance, but not over half a window.
     sigma = sliding_window_view(np.pad(sigma, width // 4, "edge"), width // 4 * 2 + 1).max(1)
     missing = len(values) - len(sigma)
@@ -64,7 +64,7 @@ def relative_noise(curve: np.ndarray) -> np.ndarray:
 def denoised(curve: np.ndarray) -> np.ndarray:
     """The smoothest positive curve that stays within twice this one's noise, in the mean square.
 
-    This is Whittaker's smoother on the logarithm, with third differences.
+    This is Whittaker's smoother (Eilers, 2003) on the logarithm, with third differences.
     """
     size = len(curve)
     if size < 16:

@@ -12,11 +12,11 @@ from ifejax.inference.results import Goodness
 from ifejax.inference.summary import listed
 from ifejax.parts import not_none
 
-UNLIKELY = 1e-4  # the chance below which residuals are flagged; a project has many measurements
-POOR = 2.0  # the misfit, in units of the noise, above which no value is "ok"
-GROSS = 10.0  # the same where the points are too few to tell structure from noise
-TOO_GOOD = 0.5  # a χ²/dof below this, if it is also unlikely, means that the noise is overstated
-EXACT = 1e-5  # of the peak: smaller residuals are those of data that were simulated with no noise
+SIGNIFICANCE = 1e-4  # of each test: small, as a project has many measurements
+POOR_RATIO = 2.0  # of the residuals to the noise, above which no value is "ok"
+POOR_RATIO_UNSTRUCTURED = 10.0  # the same where too few points tell structure from noise
+MIN_REDUCED_CHI2 = 0.5  # below this, beyond chance, the errors are over 1.4 times too large
+NOISELESS_RMS = 1e-5  # of the peak: smaller residuals are those of a simulation with no noise
 
 
 def chi2_tail(freedom: float, chi2: float) -> float:
@@ -74,15 +74,15 @@ def goodness(point: Point, name: str, leverage: float) -> Goodness:
     p_value = None
     if measurement.noise == "estimated":
         sigma = rms * math.sqrt(points / freedom)
-        ratio = sigma / max(_own_noise(point, name) or sigma, EXACT * peak)
-        poor = ratio > (POOR if structured else GROSS)
+        ratio = sigma / max(_own_noise(point, name) or sigma, NOISELESS_RMS * peak)
+        poor = ratio > (POOR_RATIO if structured else POOR_RATIO_UNSTRUCTURED)
     else:
         # Few counts give χ² longer tails: a term's variance is 2 + 1 / mean.
         wider = 1 + float(np.mean(1 / variance)) / 2 if measurement.noise == "poisson" else 1
         reduced_chi2 = chi2 / freedom
         p_value = chi2_tail(freedom / wider, chi2 / wider)
         ratio = math.sqrt(reduced_chi2)
-        poor = ratio > POOR and p_value < UNLIKELY
+        poor = ratio > POOR_RATIO and p_value < SIGNIFICANCE
     return Goodness(
         points=points,
         rms_of_peak=rms / peak,
@@ -120,18 +120,18 @@ def _is_structured(residuals: np.ndarray) -> bool:
         return True
     edges = np.linspace(0, count, min(20, count // 5) + 1).astype(int)
     blocks = np.add.reduceat(unit, edges[:-1]) / np.sqrt(np.diff(edges))
-    return chi2_tail(len(blocks), float(blocks @ blocks)) < UNLIKELY / 3
+    return chi2_tail(len(blocks), float(blocks @ blocks)) < SIGNIFICANCE / 3
 
 
 def fault(fit: Goodness) -> str | None:
     """The code of the warning that these residuals earn, if any."""
     if fit.poor:
         return "poor-fit"
-    if fit.p_value is not None and fit.p_value < UNLIKELY:
+    if fit.p_value is not None and fit.p_value < SIGNIFICANCE:
         return "large-residuals"
-    if fit.reduced_chi2 is not None and fit.reduced_chi2 < TOO_GOOD:
-        simulated = fit.rms_of_peak < EXACT and fit.reduced_chi2 * fit.points < 1e-3
-        if not_none(fit.p_value) > 1 - UNLIKELY and not simulated:
+    if fit.reduced_chi2 is not None and fit.reduced_chi2 < MIN_REDUCED_CHI2:
+        simulated = fit.rms_of_peak < NOISELESS_RMS and fit.reduced_chi2 * fit.points < 1e-3
+        if not_none(fit.p_value) > 1 - SIGNIFICANCE and not simulated:
             return "small-residuals"
     return "structured-residuals" if fit.structured else None
 

@@ -1,15 +1,17 @@
 """Fitting a project's free values to its data, and forecasting the errors before there are any."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Callable, Iterable, Iterator
 
 import jax
 import numpy as np
 
-from ifejax.errors import InputError, Problem, suggest, warn
+from ifejax.errors import InputError, Problem, as_problem, suggest, warn
 from ifejax.experiment.project import Project, predict_once
-from ifejax.inference.assessment import assess, with_input_warnings
-from ifejax.inference.optimisers import METHODS, RIVAL, ROUGHLY, STALLED, Outcome, descend
+from ifejax.inference.assessment import assess
+from ifejax.inference.lbfgs import lbfgs
+from ifejax.inference.optimisers import STALL_TOLERANCE, LevenbergMarquardt, Move, Outcome, descend
 from ifejax.inference.point import Point
 from ifejax.inference.problem import FitProblem, FreePaths, build_problem
 from ifejax.inference.profiles import profile as profile_likelihood
@@ -19,7 +21,14 @@ from ifejax.inference.starts import scattered, starting_point, swapped
 from ifejax.parts import as_array, not_none, updated
 from ifejax.progress import Advance, progress_bar
 
-MAX_ROUNDS = 40
+METHODS: dict[str, Callable[[], Move[Point]]] = {
+    "levenberg-marquardt": LevenbergMarquardt,
+    "lbfgs": lambda: lbfgs,
+}
+MAX_ROUNDS = 40  # of tuning and descending in turn, which only ends a loop that would not end
+COARSE_TOLERANCE = 0.5  # one standard error: enough while the curves are still being tuned
+SECOND_OPTIMUM_CHI2 = 9.0  # an optimum within this of the best is not ruled out at 3σ
+GAIN_SAFETY_FACTOR = 10  # far from an optimum, a descent may gain this many Newton steps' worth
 
 
 def fit(
@@ -151,7 +160,8 @@ def issue_warnings(result: Result) -> Result:
     """Issue the result's warnings, and add those of its inputs, which were issued on reading."""
     for warning in result.warnings:
         warn(warning)
-    return with_input_warnings(result)
+    every = dict.fromkeys([*result.warnings, *map(as_problem, result.project.input_warnings)])
+    return dataclasses.replace(result, warnings=tuple(every))
 
 
 def search(
@@ -159,31 +169,48 @@ def search(
 ) -> Result:
     """The best of the fits from the project's values, scattered ones and swapped delays."""
     start = starting_point(problem)
-    first = settle(start, method, max_steps, advance)
+    first = _descend_and_tune(start, method, max_steps, advance)
     found = [first]
+    tolerance = start.tolerance
     if starts > 1:
         tuned = first.point.problem
         for other in scattered(Point.of_values(tuned, start.x), starts - 1, seed):
-            found.append(descend(other, METHODS[method](), max_steps, advance))
+            found.append(descend(other, max_steps, tolerance, METHODS[method](), advance))
     if first.failure is None:
-        leader = min(found, key=lambda outcome: outcome.point.value).point
-        for other in swapped(leader):
+        best_known = min(found, key=lambda outcome: outcome.point.value).point
+        gives_up = functools.partial(_finds_no_second_optimum, best_known)
+        for other in swapped(best_known):
             move = METHODS[method]()
-            found.append(descend(other, move, min(max_steps, 40), advance, leader=leader))
-    best = min(found, key=lambda outcome: outcome.point.value + STALLED * (outcome is not first))
+            steps = min(max_steps, 40)
+            found.append(descend(other, steps, tolerance, move, advance, gives_up=gives_up))
+    best = min(found, key=lambda other: other.point.value + STALL_TOLERANCE * (other is not first))
     if best is not first:
-        best = settle(best.point, method, max_steps, advance)._replace(steps=best.steps)
+        best = _descend_and_tune(best.point, method, max_steps, advance)._replace(steps=best.steps)
     result = assess(best.point, method, best.steps, best.failure)
-    return dataclasses.replace(result, warnings=(*result.warnings, *_rivals(result, best, found)))
+    warnings = (*result.warnings, *_second_optimum(result, best, found))
+    return dataclasses.replace(result, warnings=warnings)
 
 
-def settle(point: Point, method: str, max_steps: int, advance: Advance) -> Outcome:
+def _finds_no_second_optimum(best_known: Point, point: Point, left: float) -> bool:
+    """Whether a descent with `left` to gain is far behind the best, or about to join it."""
+    if point.value - GAIN_SAFETY_FACTOR * left > best_known.value + SECOND_OPTIMUM_CHI2 / 2:
+        return True
+    if point.problem.scalars is not best_known.problem.scalars:  # the coordinates differ
+        return False
+    apart = point.u - best_known.u
+    return bool(apart @ best_known.quadratic[1] @ apart < SECOND_OPTIMUM_CHI2)
+
+
+def _descend_and_tune(
+    point: Point, method: str, max_steps: int, advance: Advance
+) -> Outcome[Point]:
     """Descend, then tune the curves and the inversion rules, until neither moves the optimum."""
     steps = 0
-    roughly = bool(point.problem.curves)
+    has_curves = bool(point.problem.curves)
+    while_tuning = COARSE_TOLERANCE if has_curves else point.tolerance
     move = METHODS[method]()
     for _ in range(MAX_ROUNDS):
-        point, taken, failure = descend(point, move, max_steps - steps, advance, roughly=roughly)
+        point, taken, failure = descend(point, max_steps - steps, while_tuning, move, advance)
         steps += taken
         if failure is not None:
             return Outcome(point, steps, failure)
@@ -192,21 +219,25 @@ def settle(point: Point, method: str, max_steps: int, advance: Advance) -> Outco
             continue
         tuned = point
         point = point.refined()
-        if roughly or point is not tuned:
-            point, taken, failure = descend(point, move, max_steps - steps, advance)
+        if has_curves or point is not tuned:
+            point, taken, failure = descend(
+                point, max_steps - steps, point.tolerance, move, advance
+            )
             steps += taken
         # New rules that move the optimum by much may not suit it any more.
-        if failure is not None or abs(point.value - tuned.value) < 2 * ROUGHLY:
+        if failure is not None or abs(point.value - tuned.value) < 2 * COARSE_TOLERANCE:
             return Outcome(point, steps, failure)
-    return Outcome(point, steps, "its smoothness or its traced paths did not settle")
+    return Outcome(point, steps, "its smoothness or its traced paths did not _descend_and_tune")
 
 
-def _rivals(result: Result, best: Outcome, others: list[Outcome]) -> Iterator[Problem]:
+def _second_optimum(
+    result: Result, best: Outcome[Point], others: list[Outcome[Point]]
+) -> Iterator[Problem]:
     """Another optimum that fits about as well, outside the errors."""
     scalars = best.point.problem.scalars
     for other in sorted(others, key=lambda outcome: outcome.point.value):
         worse = 2 * (other.point.value - best.point.value)
-        if other.failure is not None or not worse < RIVAL:
+        if other.failure is not None or not worse < SECOND_OPTIMUM_CHI2:
             continue
         values = scalars.with_remainders(other.point.x)
         for path, value in zip(scalars.reported, values, strict=True):

@@ -1,12 +1,14 @@
-"""The one likelihood that fit, sample and scan share.
+"""The one likelihood that fit, sample, scan and lifetime share.
 
 It works on the points of all measurements end to end, so its cost in tracing does not grow with
 their number. The optimiser evaluates it with NumPy and the sampler with JAX: `xp` is either.
 """
 
+import abc
 import dataclasses
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from types import ModuleType
 from typing import Any
 
@@ -20,7 +22,7 @@ from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.project import Project
 from ifejax.parts import is_concrete, not_none
 
-FEWEST_COUNTS = 1e-6  # a Poisson mean is kept smoothly above this, so an empty bin does no harm
+COUNT_FLOOR = 1e-6  # the Poisson mean of a signal of zero, so that its logarithm is finite
 SCATTER_ORDER = 4  # of the differences that give the noise: smooth shapes hardly enter them
 MODEL_PRECISION = 1e-8  # of the peak: data with no noise are taken to be as exact as the model
 
@@ -41,12 +43,6 @@ def point_scatter(values: np.ndarray, used: np.ndarray) -> float | None:
     return math.sqrt(np.mean(differences**2) / math.comb(2 * SCATTER_ORDER, SCATTER_ORDER))
 
 
-def _mean_counts(signal: Any, xp: ModuleType) -> Any:
-    """The positive root of m (m − signal) = FEWEST_COUNTS², in the form that does not cancel."""
-    larger = (xp.sqrt(signal**2 + 4 * FEWEST_COUNTS**2) + abs(signal)) / 2
-    return xp.where(signal > 0, larger, FEWEST_COUNTS**2 / larger)
-
-
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Observations:
@@ -60,7 +56,10 @@ class Observations:
     estimated: Bool[np.ndarray, " measurements"]  # whether the noise comes from the residuals
     sizes: Float[np.ndarray, " measurements"]  # how many points are used
     floors: Float[np.ndarray, " measurements"]  # the least variance that can be estimated
+    # Where the noise is estimated, the share of the points that free curves leave to show it.
+    residual_freedom: Float[np.ndarray, " measurements"]
     noises: tuple[str, ...] = dataclasses.field(metadata={"static": True})  # the kinds that occur
+    count_floor: float = dataclasses.field(default=COUNT_FLOOR, metadata={"static": True})
 
     @classmethod
     def of(cls, measurements: Mapping[str, Measurement], xp: ModuleType = np) -> "Observations":
@@ -82,21 +81,42 @@ class Observations:
                     np.array([measurement.noise == "estimated"]),
                     used.sum(keepdims=True).astype(raw.dtype),
                     floor[None].astype(raw.dtype),
+                    np.ones(1, raw.dtype),
                 )
             )
         noises = tuple(sorted({measurement.noise for measurement in measurements.values()}))
         fields: list[Any] = [*map(xp.concatenate, zip(*rows, strict=True)), noises]
         return cls(*fields)
 
+    @classmethod
+    def of_counts(cls, counts: Float[np.ndarray, " points"], count_floor: float) -> "Observations":
+        """One histogram with Poisson noise, all of whose bins are used."""
+        every = np.ones(len(counts), bool)
+        return cls(
+            data=counts,
+            used=every,
+            counted=every,
+            stated=np.zeros(len(counts)),
+            owner=np.zeros(len(counts), int),
+            estimated=np.zeros(1, bool),
+            sizes=np.array([len(counts)], float),
+            floors=np.zeros(1),
+            residual_freedom=np.ones(1),
+            noises=("poisson",),
+            count_floor=count_floor,
+        )
+
     def expectation(self, signal: Any, xp: ModuleType = np) -> Any:
-        """Each point's mean."""
+        """Each point's mean. That of counts is the positive root of m (m − signal) = floor²."""
         if "poisson" not in self.noises:
             return signal
-        return xp.where(self.counted, _mean_counts(signal, xp), signal)
+        larger = (xp.sqrt(signal**2 + 4 * self.count_floor**2) + abs(signal)) / 2
+        root = xp.where(signal > 0, larger, self.count_floor**2 / larger)  # so nothing cancels
+        return xp.where(self.counted, root, signal)
 
     def expectation_slope(self, signal: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """d mean / d signal."""
-        return np.where(self.counted, mean / np.sqrt(signal**2 + 4 * FEWEST_COUNTS**2), 1)
+        return np.where(self.counted, mean / np.sqrt(signal**2 + 4 * self.count_floor**2), 1)
 
     def _mean_squares(self, mean: Any, xp: ModuleType) -> Any:
         """Of each measurement's residuals."""
@@ -115,14 +135,17 @@ class Observations:
         variance = np.where(self.counted, mean, self.stated)
         if "estimated" not in self.noises:
             return variance
-        from_residuals = np.maximum(self._mean_squares(mean, np), self.floors)[self.owner]
-        return np.where(self.estimated[self.owner], from_residuals, variance)
+        from_residuals = (
+            np.maximum(self._mean_squares(mean, np), self.floors) / self.residual_freedom
+        )
+        return np.where(self.estimated[self.owner], from_residuals[self.owner], variance)
 
-    def misfit(self, mean: Any, xp: ModuleType = np, shares: Any = 1) -> Any:
+    def misfit(self, mean: Any, xp: ModuleType = np) -> Any:
         """The negative log-likelihood, less a constant that would only cost digits.
 
-        Noise of unknown size gives (n/2) log(mean square), whether its size is set to the best
-        one or integrated out under Jeffreys's prior. For each measurement, `shares` scales that n.
+        Counts give half of Poisson's deviance (Baker and Cousins, 1984). Noise of unknown size
+        gives (n/2) log(mean square) for n degrees of freedom, whether its size is set to the best
+        one or integrated out under Jeffreys's prior.
         """
         total = 0.0
         if "poisson" in self.noises:
@@ -137,7 +160,8 @@ class Observations:
         if "estimated" in self.noises:
             squares = self._mean_squares(mean, xp)
             variance = xp.maximum(squares, self.floors)
-            terms = shares * self.sizes / 2 * (xp.log(variance) + squares / variance - 1)
+            freedom = self.residual_freedom * self.sizes
+            terms = freedom / 2 * (xp.log(variance) + squares / variance - 1)
             total += xp.where(self.estimated, terms, 0).sum()
         return total
 
@@ -158,6 +182,58 @@ def _log_factorial(counts: Any, xp: ModuleType) -> Any:
         return jax.scipy.special.gammaln(counts + 1)
     distinct, where = np.unique(counts, return_inverse=True)
     return np.array([math.lgamma(count + 1) for count in distinct.tolist()])[where]
+
+
+class Comparison(abc.ABC):
+    """A model's signal, set against the observations in units of the noise.
+
+    With S the `sensitivity` and r the `residuals`, the gradient of the negative log-likelihood is
+    −S r and Fisher's information is S Sᵀ, for counts as for Gaussian noise.
+    """
+
+    observations: Observations
+
+    @property
+    @abc.abstractmethod
+    def signal(self) -> Float[np.ndarray, " points"]:
+        """What the model predicts."""
+
+    @abc.abstractmethod
+    def slopes(self) -> Float[np.ndarray, "P points"]:
+        """The signal's derivative by each coordinate."""
+
+    @cached_property
+    def mean(self) -> Float[np.ndarray, " points"]:
+        return self.observations.expectation(self.signal)
+
+    @cached_property
+    def variance(self) -> Float[np.ndarray, " points"]:
+        return self.observations.variance(self.mean)
+
+    @cached_property
+    def weights(self) -> Float[np.ndarray, " points"]:
+        """What turns a change of the signal into one of the mean, in standard deviations."""
+        slope = self.observations.expectation_slope(self.signal, self.mean)
+        return self.observations.used * slope / np.sqrt(self.variance)
+
+    @cached_property
+    def residuals(self) -> Float[np.ndarray, " points"]:
+        """In standard deviations. They are zero for points that are left out."""
+        observations = self.observations
+        return observations.used * (observations.data - self.mean) / np.sqrt(self.variance)
+
+    @cached_property
+    def sensitivity(self) -> Float[np.ndarray, "P points"]:
+        """The derivative of each point's mean by each coordinate, in standard deviations."""
+        with np.errstate(invalid="ignore"):
+            sensitivity = self.slopes() * self.weights
+        sensitivity[:, ~self.observations.used] = 0
+        return sensitivity
+
+    @cached_property
+    def information(self) -> Float[np.ndarray, "P P"]:
+        """Fisher's information in the data."""
+        return self.sensitivity @ self.sensitivity.T
 
 
 def log_likelihood(

@@ -18,15 +18,15 @@ from ifejax.inference.scalars import STATIC, Limit, Scalars
 from ifejax.parts import Slot, descend, on_host, put
 
 # Conditions on these are built into the parameter map, or there are none.
-UNWATCHED = frozenset(
+UNCONSTRAINED_KEYS = frozenset(
     {"scale", "background", "quantum_yield", "probability", "fractions"}
     | {"lifetime", "lifetimes", "delay"}
 )
 # Distances, as shares of each value's size:
 OVERSTEP = 1e-5  # how far past a limit its plane is probed
-REACH = 1e-2  # a value that must move further than this to undo that has no part in the limit
+PROBE_RANGE = 1e-2  # a value that must move further to undo that has no part in the limit
 MARGIN = 1e-9  # how far inside the plane is put, as a condition may be a strict one
-HALVINGS = 42
+BISECTIONS = 42  # which narrow a step to 2e-13 of itself, well inside that margin
 
 
 class Place(NamedTuple):
@@ -52,14 +52,14 @@ class Conditions:
             Place(i, slot.keys, slot.element)
             for i, own in enumerate(slots)
             for slot in own
-            if slot.keys[-1] not in UNWATCHED
+            if slot.keys[-1] not in UNCONSTRAINED_KEYS
         )
         if not places:
             return cls(None, ())
         return cls(on_host(project.precomputed(()).without_solvers()), places)
 
     @property
-    def watched(self) -> list[int]:
+    def constrained(self) -> list[int]:
         """The free values that may have a part in a condition."""
         return sorted({place.number for place in self.places})
 
@@ -79,7 +79,7 @@ class Conditions:
 
     def _last_inside(self, inside: np.ndarray, outside: np.ndarray, which: int) -> np.ndarray:
         """The point between these two at which one condition is about to fail."""
-        for _ in range(HALVINGS):
+        for _ in range(BISECTIONS):
             middle = (inside + outside) / 2
             if self.holding(middle)[which]:
                 inside = middle
@@ -98,16 +98,16 @@ class Conditions:
         edge = self._last_inside(inside, outside, which)
         sizes = np.maximum(abs(edge), scalars.typical)
         heading = outside - inside
-        past = edge + OVERSTEP * heading / abs(heading / sizes)[self.watched].max()
+        past = edge + OVERSTEP * heading / abs(heading / sizes)[self.constrained].max()
         if self.holding(past)[which]:
             return None
 
         # The plane cuts each axis through `past` at a distance d, so its normal is 1/d.
         normal = np.zeros(len(edge))
-        for i in self.watched:
+        for i in self.constrained:
             for sign in (-1, 1):
                 back = past.copy()
-                back[i] += sign * REACH * sizes[i]
+                back[i] += sign * PROBE_RANGE * sizes[i]
                 if self.holding(back)[which]:
                     normal[i] = 1 / (past[i] - self._last_inside(back, past, which)[i])
                     break
@@ -118,7 +118,7 @@ class Conditions:
 
     def within(self, scalars: Scalars, x: np.ndarray, reach: np.ndarray) -> Scalars:
         """The map with each limit that a value meets when it moves from `x` by its `reach`."""
-        for i in self.watched:
+        for i in self.constrained:
             distance = min(reach[i], 10 * max(abs(x[i]), scalars.typical[i]))
             for sign in (-1, 1):
                 moved = x.copy()

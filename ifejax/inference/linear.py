@@ -1,6 +1,12 @@
-"""Dense linear algebra on precision matrices, whose rows differ in size by many powers of ten."""
+"""Covariances and the linear propagation of errors, for any model.
+
+The rows of a precision matrix differ in size by many powers of ten, so each is scaled first.
+"""
 
 import numpy as np
+from jaxtyping import Float
+
+COMPLEX_STEP = 1e-30  # Im f(u + ih) / h is f′(u) to all digits (Squire and Trapp, 1998)
 
 
 def solve(matrix: np.ndarray, right: np.ndarray, damping: float = 1e-11) -> np.ndarray:
@@ -37,3 +43,21 @@ def correlation_of(covariance: np.ndarray, undefined: float = np.nan) -> np.ndar
     spread = np.sqrt(np.maximum(np.diag(covariance), 0))
     scale = np.outer(spread, spread)
     return np.divide(covariance, scale, out=np.full_like(scale, undefined), where=scale > 0)
+
+
+def standard_errors(
+    jacobian: Float[np.ndarray, "values P"], covariance: Float[np.ndarray, "P P"]
+) -> Float[np.ndarray, " values"]:
+    """Of functions of the coordinates, to first order: the roots of the diagonal of J C Jᵀ."""
+    return np.sqrt(np.maximum((jacobian @ covariance * jacobian).sum(1), 0))
+
+
+def variances_from_priors(
+    covariance: Float[np.ndarray, "values n"], precisions: Float[np.ndarray, " n"]
+) -> Float[np.ndarray, "values n"]:
+    """The part of each value's variance that the prior of each of n unknowns passes on.
+
+    A prior acts as one more datum. By implicit differentiation, moving its centre by its σ moves
+    a value by c / σ, where c is the `covariance` of that value with the prior's unknown.
+    """
+    return covariance**2 * precisions

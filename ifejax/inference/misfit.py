@@ -4,7 +4,7 @@ The part of a model's error that looks like a change in a value is absorbed by t
 be seen. The rest is seen, as residuals. So assume that the unseen part is as large as the seen one.
 In units of the noise, its power is the factor by which a variance grows:
 
-- White residuals give χ²/dof, the square of the Birge ratio.
+- White residuals give χ²/dof, the square of the Birge ratio (Birge, 1932).
 - Residuals that are correlated over τ points give about τ times as much.
 - A few smooth shapes do not average out at all, and give their whole χ².
 """

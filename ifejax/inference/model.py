@@ -5,6 +5,8 @@ Bounds, priors, data and smoothness stay outside, so changing them compiles noth
 
 import dataclasses
 import functools
+import itertools
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -27,20 +29,21 @@ class Entry(NamedTuple):
 Layout = tuple[Entry, ...]
 
 
+def consecutive(sizes: Iterable[int], start: int = 0) -> list[slice]:
+    """Slices of these sizes, end to end."""
+    ends = itertools.accumulate(sizes, initial=start)
+    return [slice(first, last) for first, last in itertools.pairwise(ends)]
+
+
 def spans(layout: Layout) -> dict[str, slice]:
     """Where each path's value lies in the input vector."""
-    found = {}
-    start = 0
-    for entry in layout:
-        stop = start + int(np.prod(entry.shape))
-        found.update(dict.fromkeys(entry.paths, slice(start, stop)))
-        start = stop
-    return found
+    slices = consecutive(math.prod(entry.shape) for entry in layout)
+    return {path: span for entry, span in zip(layout, slices, strict=True) for path in entry.paths}
 
 
-def unpacked(layout: Layout, inputs: Float[Array, " inputs"]) -> dict[str, Array]:
+def _unpacked(layout: Layout, inputs: Float[Array, " inputs"]) -> dict[str, Array]:
     """The value at each path. One split traces far faster than a slice for each."""
-    pieces = jax.lax.split(inputs, [int(np.prod(entry.shape)) for entry in layout])
+    pieces = jax.lax.split(inputs, [math.prod(entry.shape) for entry in layout])
     values = {}
     for entry, piece in zip(layout, pieces, strict=True):
         values.update(dict.fromkeys(entry.paths, jax.lax.reshape(piece, entry.shape)))
@@ -52,7 +55,7 @@ def _signals(
 ) -> tuple[Array, Array]:
     project = jax.tree.unflatten(structure, leaves)
     known = paths.index(project)  # it lacks the measurements that have no data
-    values = {path: value for path, value in unpacked(layout, inputs).items() if path in known}
+    values = {path: value for path, value in _unpacked(layout, inputs).items() if path in known}
     joined, excess = paths.assign(project, values, known).evaluate_joined()
     return joined, jax.lax.stop_gradient(excess)
 

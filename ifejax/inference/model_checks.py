@@ -17,8 +17,8 @@ from ifejax.medium import Medium
 from ifejax.parts import not_none, on_host
 
 USUAL_CELL = 1.0  # cm, for a geometry with no far wall
-NO_LIGHT = 1e-9  # of the data's peak
-RE_EMISSION = 0.02  # the share of re-emitted light above which the shape of the cell matters
+NO_LIGHT = 1e-9  # of the data's peak: less is the model's rounding error
+MAX_RE_EMISSION = 0.02  # the share of re-emitted light above which the shape of the cell matters
 
 
 def zero_model(point: Point, fits: Mapping[str, Goodness]) -> Problem | None:
@@ -90,7 +90,7 @@ def geometry_notes(project: Project) -> Iterator[str]:
         length = on_host(measurement.geometry).path_lengths().view
         length = length if math.isfinite(length) else USUAL_CELL
         share = _re_emitted_share(on_host(seen_by(medium, measurement)), float(length))
-        if share > RE_EMISSION:
+        if share > MAX_RE_EMISSION:
             shares[name] = share
     if shares:
         yield (

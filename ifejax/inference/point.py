@@ -1,7 +1,7 @@
 """A fit's problem at one set of coordinates: its value, and its quadratic model. All in NumPy."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, final
 
 import jax
 import numpy as np
@@ -9,30 +9,32 @@ from jaxtyping import Float
 
 from ifejax.experiment import paths
 from ifejax.experiment.project import Project
+from ifejax.inference.curves import yield_path
+from ifejax.inference.likelihood import Comparison
+from ifejax.inference.linear import inverse_root
 from ifejax.inference.model import spans
+from ifejax.inference.optimisers import MAX_LIMITS, MAX_LOG_STEP, TOLERANCE, Held, Iterate
 from ifejax.inference.problem import FitProblem
-from ifejax.inference.scalars import Scalars
-from ifejax.parts import not_none
+from ifejax.inference.scalars import MAX_LOGIT
 
-MOST_ROWS = 32  # up to this many directions are taken in one call
-ROWS = 16  # and more, this many at a time
-SIMILAR = 0.02  # derivatives are lent between points whose signals differ by less than this share
+CURVE_TOLERANCE = 1e-3  # a twentieth of a standard error, as a step with free curves costs far more
+MAX_DIRECTIONS = 32  # up to this many derivatives are taken in one call
+BATCH_DIRECTIONS = 16  # and more, this many at a time, so that new knots compile nothing
+KINK_PROBE = 1e-6  # a change of the coordinates over which smooth derivatives hardly change
+KINK_JUMP = 1e-3  # and the share by which they must, to count as a kink
 
 
-class Point:
+@final
+class Point(Comparison, Iterate):
     """Everything is worked out when it is first asked for.
 
     Args:
         problem: what is fitted.
         u: the P coordinates, of which the first n are those of single values.
-        lender: a point nearby whose derivatives by the curves may stand in for this one's. They
-            are most of the work of a step, and change little from one step to the next.
     """
 
-    def __init__(
-        self, problem: FitProblem, u: Float[np.ndarray, " P"], lender: "Point | None" = None
-    ) -> None:
-        self._lender = lender
+    def __init__(self, problem: FitProblem, u: Float[np.ndarray, " P"]) -> None:
+        self.observations = problem.observations
         self.problem = problem
         self.u = u
         self.count = len(problem.scalars.paths)
@@ -50,41 +52,64 @@ class Point:
         problem = problem or self.problem
         return Point(problem, np.append(problem.scalars.coordinates(x), self.u[self.count :]))
 
-    def with_scalars(self, scalars: Scalars) -> "Point":
-        """The same values under another parameter map."""
-        if scalars is self.problem.scalars:
-            return self
-        return self.at_values(self.x, self.problem.changed(scalars=scalars))
-
     def reweighted(self, problem: FitProblem) -> "Point":
         """This point in a problem with the same model and coordinates, which it need not run."""
-        point = Point(problem, self.u, self._lender)
+        point = Point(problem, self.u)
         point._first_call = self._first_call
-        point._slopes = self._slopes
+        point._physical_slopes = self._physical_slopes
         return point
+
+    # What the descent asks for.
+
+    @property
+    def tolerance(self) -> float:
+        """The gain in log-likelihood that may be left at an optimum."""
+        return CURVE_TOLERANCE if self.problem.curves else TOLERANCE
+
+    @property
+    def max_step(self) -> Float[np.ndarray, " P"]:
+        return np.where(self.bound_counts > 0, MAX_LOG_STEP, np.inf)
 
     def moved_to(self, u: Float[np.ndarray, " P"]) -> "Point":
-        """The point after a step, which may borrow derivatives. See `is_exact`."""
-        if len(self._directions) <= 2 * self._rows:
-            return Point(self.problem, u)
-        return Point(self.problem, u, self if self.is_exact else self._lender)
+        scalars = self.problem.scalars
+        u = np.where(self.bound_counts == 2, np.clip(u, -MAX_LOGIT, MAX_LOGIT), u)
+        trial = Point(self.problem, u)
+        # A profile that is held at a peak of 1 has a kink where its peak moves to another point.
+        # The yield makes up for that, so that their product changes as the step foresaw.
+        for curve in self.problem.curves:
+            if curve.link != "peak" or yield_path(curve.path) not in scalars.paths:
+                continue
+            at_old_peak = trial.curves[curve.path][self.curves[curve.path].argmax()]
+            i = scalars.paths.index(yield_path(curve.path))
+            x = trial.x.copy()
+            x[i] /= at_old_peak
+            if at_old_peak < 1 and x[i] < scalars.high[i]:
+                trial = trial.at_values(x)
+        return trial
 
-    @cached_property
-    def is_exact(self) -> bool:
-        """Whether all its derivatives are its own."""
-        if self._lender is None:
-            return True
-        change = (self.signal - self._lender.signal) * self._weights
-        size = self.signal * self._weights
-        return not change @ change < SIMILAR**2 * (size @ size)
+    def nonlinear_gradient(self, trial: "Point") -> Float[np.ndarray, " P"]:
+        """A yield and a scale trade along a narrow, curved valley, which a straight step leaves."""
+        change = (trial.mean - self.mean) / np.sqrt(self.variance)
+        return self.sensitivity @ (change - (trial.u - self.u) @ self.sensitivity)
 
-    def exact(self) -> "Point":
-        """This point with derivatives of its own."""
-        if self.is_exact:
-            return self
-        point = Point(self.problem, self.u)
-        point._first_call = self._first_call
-        return point
+    def with_limit_before(self, trial: "Point") -> "Point | None":
+        # A known limit that leaves some value no room gives no volume. A shorter step mends that.
+        if trial.is_physical or not np.isfinite(trial.log_volume):
+            return None
+        scalars = self.problem.scalars
+        limit = self.problem.posterior.conditions.crossed(scalars, self.x, trial.x)
+        if limit is None or len(scalars.bounded) >= MAX_LIMITS:
+            return None
+        bounded = self.at_values(self.x, self.problem.changed(scalars=scalars.with_limit(limit)))
+        return bounded if bounded.is_physical else None
+
+    def kinks(self) -> Held:
+        """Curves are linear between grid points, so a shift in wavelength has a kink at each."""
+        nudge = np.where(np.arange(len(self.u)) < self.count, KINK_PROBE, 0)
+        before = Point(self.problem, self.u - nudge).sensitivity[: self.count]
+        after = Point(self.problem, self.u + nudge).sensitivity[: self.count]
+        jumps = np.linalg.norm(after - before, axis=1) > KINK_JUMP * np.linalg.norm(after, axis=1)
+        return tuple(np.flatnonzero(jumps).tolist())
 
     @cached_property
     def project(self) -> Project:
@@ -94,7 +119,7 @@ class Point:
 
     def refined(self) -> "Point":
         """This point with inversion rules and tables that suit it. Itself, if it has them."""
-        project = self.project.refined(thorough=not self.excess <= 1)
+        project = self.project.refined(thorough=not self.is_accurate)
         if _same_trees(project.solvers, self.project.solvers):
             return self
         return Point(self.problem.with_project(project), self.u)
@@ -128,8 +153,8 @@ class Point:
 
     @property
     def _rows(self) -> int:
-        if self.problem.curves or self._shared_count > MOST_ROWS:
-            return ROWS
+        if self.problem.curves or self._shared_count > MAX_DIRECTIONS:
+            return BATCH_DIRECTIONS
         return max(self._shared_count, 1)
 
     def _tangents(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
@@ -145,24 +170,17 @@ class Point:
         return self._first_call[0]
 
     @property
-    def excess(self) -> float:
-        """The worst numerical error, as a multiple of what is allowed."""
-        return self._first_call[2]
+    def is_accurate(self) -> bool:
+        return self._first_call[2] <= 1
 
     @cached_property
-    def _slopes(self) -> Float[np.ndarray, "P points"]:
+    def _physical_slopes(self) -> Float[np.ndarray, "P points"]:
         """The signal's derivatives by the physical single values and the curves' coordinates."""
         along = self._first_call[1]
-        wanted = len(self._directions) if self.is_exact else self._shared_count
-        if wanted > self._rows:
-            rest = self._tangents(self._directions[self._rows : wanted])[1]
-            along = np.concatenate([along, rest])
+        if len(self._directions) > self._rows:
+            along = np.concatenate([along, self._tangents(self._directions[self._rows :])[1]])
         slopes = np.zeros((len(self.u), len(self.signal)))
-        if self.is_exact:
-            slopes[self.count :] = along[self._shared_count :]
-            self._lender = None  # or each point would keep all those before it in memory
-        else:
-            slopes[self.count :] = not_none(self._lender)._slopes[self.count :]
+        slopes[self.count :] = along[self._shared_count :]
         for i, names in enumerate(self.problem.affected):
             for span in map(self.problem.spans.__getitem__, names):
                 if i in self.problem.direction_numbers:
@@ -188,15 +206,6 @@ class Point:
     # The likelihood.
 
     @cached_property
-    def mean(self) -> Float[np.ndarray, " points"]:
-        return self.problem.observations.expectation(self.signal)
-
-    @cached_property
-    def variance(self) -> Float[np.ndarray, " points"]:
-        observations = self.problem.observations
-        return observations.variance(self.mean) / self.problem.posterior.spare[observations.owner]
-
-    @cached_property
     def is_physical(self) -> bool:
         """Whether the values meet all the project's conditions. The model is not run."""
         if not np.isfinite(self.log_volume + self.inputs.sum()):
@@ -205,7 +214,6 @@ class Point:
 
     @cached_property
     def value(self) -> float:
-        """What is minimised. It is infinite where the values are unphysical."""
         if not self.is_physical:
             return np.inf
         with np.errstate(all="ignore"):
@@ -213,22 +221,9 @@ class Point:
         value -= self.problem.per_coordinate * float(self.log_volume)
         return value if np.isfinite(value) else np.inf
 
-    @cached_property
-    def _weights(self) -> Float[np.ndarray, " points"]:
-        """What turns a change of the signal into one of the mean, in standard deviations."""
-        observations = self.problem.observations
-        slope = observations.expectation_slope(self.signal, self.mean)
-        return observations.used * slope / np.sqrt(self.variance)
-
     def responses(self, directions: np.ndarray) -> Float[np.ndarray, "directions points"]:
         """How each mean moves, in standard deviations, with each row of changes in `inputs`."""
-        return self._tangents(directions)[1] * self._weights
-
-    @cached_property
-    def residuals(self) -> Float[np.ndarray, " points"]:
-        """In standard deviations. They are zero for points that are left out."""
-        observations = self.problem.observations
-        return observations.used * (observations.data - self.mean) / np.sqrt(self.variance)
+        return self._tangents(directions)[1] * self.weights
 
     @cached_property
     def _map_slopes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -239,19 +234,9 @@ class Point:
         """dx / du for the single values."""
         return self._map_slopes[0]
 
-    @cached_property
-    def sensitivity(self) -> Float[np.ndarray, "P points"]:
-        """The derivative of each point's mean by each coordinate, in standard deviations."""
-        with np.errstate(invalid="ignore"):
-            sensitivity = self._slopes * self._weights
-            sensitivity[:, ~self.problem.observations.used] = 0
-            sensitivity[: self.count] = self.map_jacobian.T @ sensitivity[: self.count]
-        return sensitivity
-
-    @cached_property
-    def information(self) -> Float[np.ndarray, "P P"]:
-        """Fisher's information in the data."""
-        return self.sensitivity @ self.sensitivity.T
+    def slopes(self) -> Float[np.ndarray, "P points"]:
+        of_values, of_curves = np.split(self._physical_slopes, [self.count])
+        return np.concatenate([self.map_jacobian.T @ of_values, of_curves])
 
     # The priors, and the whole.
 
@@ -285,7 +270,6 @@ class Point:
 
     @cached_property
     def quadratic(self) -> tuple[Float[np.ndarray, " P"], Float[np.ndarray, "P P"]]:
-        """The gradient of `value`, and a Hessian that is never negative."""
         single = np.arange(self.count)
         gradient = self.curve_precision @ self.u - self.sensitivity @ self.residuals
         gradient[single] += self.prior_slopes[0] @ self.map_jacobian
@@ -297,6 +281,12 @@ class Point:
         if self.problem.per_coordinate:
             gradient[single] -= self._map_slopes[1]
         return gradient, hessian
+
+    @cached_property
+    def whitening(self) -> Float[np.ndarray, "P P"]:
+        """W such that, with u + W z, z is about a unit Gaussian, and no unit step is a wild one."""
+        least = np.where(self.bound_counts > 0, 1 / MAX_LOG_STEP**2, 1e-6)
+        return inverse_root(self.quadratic[1] + np.diag(least))
 
 
 def _same_trees(first: Any, second: Any) -> bool:

@@ -1,7 +1,6 @@
 """A project with its free values: all that a fit or a sampler needs to evaluate it."""
 
 import dataclasses
-import itertools
 from collections.abc import Iterable, Mapping
 from types import ModuleType
 from typing import Any
@@ -19,21 +18,15 @@ from ifejax.inference.causes import Cause, find_causes
 from ifejax.inference.curves import Curve
 from ifejax.inference.likelihood import Observations, measured, point_scatter
 from ifejax.inference.limits import Conditions
-from ifejax.inference.model import Entry, Layout, Model, shared_directions
+from ifejax.inference.model import Entry, Layout, Model, consecutive, shared_directions
 from ifejax.inference.scalars import Scalars
 from ifejax.parts import Slot, descend, not_none, updated
 
 FreePaths = Mapping[str, Free] | Iterable[str] | None
 
-LEAST_NOISE = 0.7  # of the point-to-point scatter
-MAX_FREE = 5000  # values, and knots of curves
-MAX_JACOBIAN = 3e8  # those × points
-
-
-def consecutive(sizes: Iterable[int], start: int = 0) -> list[slice]:
-    """Slices of these sizes, end to end."""
-    ends = itertools.accumulate(sizes, initial=start)
-    return [slice(first, last) for first, last in itertools.pairwise(ends)]
+MIN_NOISE = 0.7  # of the point-to-point scatter, which is itself only an estimate
+MAX_FREE = 5000  # values and knots: their Hessian takes 200 MB
+MAX_JACOBIAN = 3e8  # those × points, which is 2.4 GB
 
 
 @jax.tree_util.register_dataclass
@@ -50,9 +43,6 @@ class Posterior:
     model: Model
     fixed_inputs: np.ndarray  # the model's inputs after the free ones, for the error budget
     observations: Observations
-    # Of each measurement whose noise is estimated, the share of its points that free curves leave
-    # to show that noise.
-    spare: np.ndarray
 
     @property
     def curve_spans(self) -> list[slice]:
@@ -74,7 +64,7 @@ class Posterior:
 
     def misfit(self, u: Any, x: Any, mean: Any, xp: ModuleType = np) -> Any:
         """The negative log-posterior of the physical values, less a constant."""
-        total = self.observations.misfit(mean, xp, self.spare) + self.scalars.prior_misfit(x, xp)
+        total = self.observations.misfit(mean, xp) + self.scalars.prior_misfit(x, xp)
         for curve, span in zip(self.curves, self.curve_spans, strict=True):
             total += curve.penalty(u[span])
         return total
@@ -129,6 +119,11 @@ class FitProblem:
             _check_size(problem.posterior)
         return problem
 
+    def with_residual_freedom(self, shares: np.ndarray) -> "FitProblem":
+        """A copy with another `Observations.residual_freedom`."""
+        observations = dataclasses.replace(self.observations, residual_freedom=shares)
+        return self.changed(observations=observations)
+
     def assignments(self, x: Any, curves: Mapping[str, Any]) -> dict[str, Any]:
         """The value at each path that moves. A delay's last fraction follows by itself."""
         values = {
@@ -161,7 +156,7 @@ def _observations(data: Mapping[str, Measurement], has_curves: bool) -> Observat
     if not has_curves:
         return observations
     scatters = [point_scatter(np.asarray(m.data), np.asarray(m.used)) or 0 for m in data.values()]
-    floors = np.maximum(observations.floors, (LEAST_NOISE * np.array(scatters)) ** 2)
+    floors = np.maximum(observations.floors, (MIN_NOISE * np.array(scatters)) ** 2)
     return dataclasses.replace(observations, floors=floors)
 
 
@@ -184,7 +179,10 @@ def _check_size(posterior: Posterior) -> None:
 
 
 def _check_project(project: Project) -> None:
-    if project.medium.wavelengths.dtype != np.float64 or not jax.config.read("jax_enable_x64"):
+    if (
+        project.medium.wavelengths.dtype != np.float64
+        or jax.dtypes.canonicalize_dtype(float) != np.float64
+    ):
         mend = 'Run jax.config.update("jax_enable_x64", True) before you build the project.'
         raise InputError(Problem("", "Fitting needs float64.", mend))
     if not project.fit:
@@ -254,7 +252,6 @@ def build_problem(project: Project, free: FreePaths, every_knot: bool = False) -
         model=_model(project, layout),
         fixed_inputs=np.concatenate([np.zeros(0), *(value(path).ravel() for path in uncertain)]),
         observations=_observations(data, bool(curves)),
-        spare=np.ones(len(data)),
     )
     _check_size(posterior)
     in_order = [affected[path] for path in scalars.paths]

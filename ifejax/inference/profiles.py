@@ -3,14 +3,14 @@
 import numpy as np
 
 from ifejax.errors import Problem
-from ifejax.inference.optimisers import descend, levenberg_marquardt, within_limit
+from ifejax.inference.optimisers import descend
 from ifejax.inference.point import Point
 from ifejax.inference.problem import build_problem
 from ifejax.inference.results import Profile
 from ifejax.progress import Advance
 
-HEIGHT = 6.0  # the rise in χ² at which a profile stops: past the 95 % interval
-POINTS = 20  # at most, on each side
+MAX_DELTA_CHI2 = 6.0  # where a profile stops: past the 95 % interval, which ends at 3.84
+MAX_POINTS = 20  # on each side, where a parabola takes 5
 
 
 def _with_own_coordinate(best: Point, path: str) -> Point:
@@ -22,7 +22,7 @@ def _with_own_coordinate(best: Point, path: str) -> Point:
     # The bounds of the first value never move with the others.
     free = problem.project.fit
     reordered = build_problem(best.project, {path: free[path]} | free)
-    reordered = reordered.changed(curves=problem.curves, spare=problem.posterior.spare)
+    reordered = reordered.changed(curves=problem.curves, observations=problem.observations)
     values = dict(zip(scalars.reported, scalars.with_remainders(best.x), strict=True))
     return best.at_values(np.array([values[name] for name in reordered.scalars.paths]), reordered)
 
@@ -32,7 +32,7 @@ def _moved(point: Point, held: int, value: float) -> Point:
     x = point.x.copy()
     x[held] = value
     start = point.at_values(x)
-    bounded = within_limit(point, start)
+    bounded = point.with_limit_before(start)
     if bounded is None:
         return start
     scalars = bounded.problem.scalars
@@ -60,15 +60,15 @@ def profile(
         value = centre
         root = 0.0  # of the rise in χ², which should grow by about a half at each step
         step = 0.6 * stderr if np.isfinite(stderr) else 0.1 * (abs(centre) or typical)
-        for _ in range(POINTS):
+        for _ in range(MAX_POINTS):
             room = abs(bound - value)
-            if root**2 > HEIGHT or room < 1e-3 * min(step, typical):
+            if root**2 > MAX_DELTA_CHI2 or room < 1e-3 * min(step, typical):
                 break
             value += direction * min(step, 0.8 * room)
             start = _moved(point, held, value)
             if not np.isfinite(start.value):
                 break
-            point, _, failure = descend(start, levenberg_marquardt((held,)), 100, held=(held,))
+            point, _, failure = descend(start, 100, start.tolerance, held=(held,))
             unsettled += failure is not None
             found[value] = 2 * (point.value - best.value)
             before = root

@@ -24,7 +24,7 @@ from ifejax.experiment import paths
 from ifejax.experiment.project import Project
 from ifejax.inference.chains import from_draws
 from ifejax.inference.fitting import issue_warnings, require_at_least, search
-from ifejax.inference.optimisers import descend, levenberg_marquardt, whitening
+from ifejax.inference.optimisers import descend
 from ifejax.inference.point import Point
 from ifejax.inference.problem import FreePaths, Posterior, build_problem
 from ifejax.inference.results import Result
@@ -32,14 +32,14 @@ from ifejax.parts import not_none, on_host
 from ifejax.progress import Advance, progress_bar
 
 BLOCK = 50  # draws between two reports of progress
-REPLICAS = 100
-FIRST_STEP = 0.5
+REPLICAS = 100  # simulated data sets, enough to draw a 95 % band
+FIRST_STEP = 0.5  # in standard deviations, as the coordinates are whitened
 ACCEPTANCE = 0.95  # longer steps diverge on the steep side of a value that is near its bound
 ACCEPTANCE_IF_GAUSSIAN = 0.85
-PROBES = 24
-PROBE_SPREAD = 1.5  # standard deviations
-GAUSSIAN_WITHIN = 1.0  # in log-density, at every probe
-REACH = 6.0  # standard errors within which the parameter map takes up the limits between values
+GAUSSIAN_PROBES = 24  # random points at which the posterior is set against the fit's Gaussian
+PROBE_SPREAD = 1.5  # standard deviations, so that they lie further out than most draws
+GAUSSIAN_TOLERANCE = 1.0  # in log-density: with a larger miss, too many steps would be refused
+LIMIT_SIGMAS = 6.0  # no draw lies further out, so only limits within these enter the map
 # JAX's settings that a `with` block changes for its own thread alone.
 THREAD_SETTINGS = (
     "enable_x64",
@@ -78,7 +78,7 @@ def numpyro_model(result: Result) -> Callable[[], Project]:
     """
     centre = _centre(result)
     problem = centre.problem
-    target = jax.device_put((problem.posterior, centre.u, whitening(centre)))
+    target = jax.device_put((problem.posterior, centre.u, centre.whitening))
     project = problem.project.precomputed(problem.slots)
 
     def model() -> Project:
@@ -107,20 +107,20 @@ def _centre(fitted: Result) -> Point:
     problem = optimum.problem.without_causes()
     # NUTS diverges at a wall that it cannot see, so the map must know all that are within reach.
     stderr = np.array([fitted.parameters[path].stderr for path in problem.scalars.paths])
-    scalars = problem.posterior.conditions.within(problem.scalars, optimum.x, REACH * stderr)
-    scalars = scalars.bounding_the_loosest(stderr)
+    scalars = problem.posterior.conditions.within(problem.scalars, optimum.x, LIMIT_SIGMAS * stderr)
+    scalars = scalars.bounding_the_least_certain(stderr)
     every_point = np.ones(len(problem.spans))  # no share of them is set aside, as in the fit
-    problem = problem.changed(scalars=scalars, spare=every_point)
+    problem = problem.changed(scalars=scalars).with_residual_freedom(every_point)
     start = optimum.at_values(optimum.x, dataclasses.replace(problem, per_coordinate=True))
-    centre = descend(start, levenberg_marquardt(), 60)
+    centre = descend(start, 60, start.tolerance)
     return centre.point if centre.point.value <= start.value else start
 
 
 def _is_gaussian(centre: Point, scales: np.ndarray, random: np.random.Generator) -> bool:
     """Whether the fit's quadratic model holds at random points, further out than most draws."""
-    for latent in PROBE_SPREAD * random.normal(size=(PROBES, len(scales))):
+    for latent in PROBE_SPREAD * random.normal(size=(GAUSSIAN_PROBES, len(scales))):
         rise = Point(centre.problem, centre.u + scales @ latent).value - centre.value
-        if not abs(rise - latent @ latent / 2) < GAUSSIAN_WITHIN:
+        if not abs(rise - latent @ latent / 2) < GAUSSIAN_TOLERANCE:
             return False
     return True
 
@@ -259,7 +259,7 @@ def sample(
         fitted = search(build_problem(project, free), "levenberg-marquardt", 300, 1, seed, advance)
     centre = _centre(fitted)
     posterior = centre.problem.posterior
-    scales = whitening(centre)
+    scales = centre.whitening
     target = jax.device_put((posterior, centre.u, scales))
     random = np.random.default_rng(seed)
     schedule = Schedule(warmup, _is_gaussian(centre, scales, random))

@@ -9,8 +9,9 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-SATURATED = 27.0  # a logistic coordinate beyond which the value rounds to its bound
-COMPLEX_STEP = 1e-30  # Im f(u + ih) / h is f′(u) to all digits, as nothing is subtracted
+from ifejax.inference.linear import COMPLEX_STEP
+
+MAX_LOGIT = 27.0  # a logistic coordinate beyond which the value rounds to its bound
 STATIC = {"static": True}
 
 
@@ -95,7 +96,7 @@ class Scalars:
             low[last] = max(low[last], edge)
         return dataclasses.replace(self, low=low, high=high)
 
-    def bounding_the_loosest(self, stderr: Float[np.ndarray, " n"]) -> "Scalars":
+    def bounding_the_least_certain(self, stderr: Float[np.ndarray, " n"]) -> "Scalars":
         """The map in which a limit bounds the least certain of its values.
 
         A well-determined value that is placed from a loose one must undo that one's moves, which
@@ -107,8 +108,8 @@ class Scalars:
         for row, normal in enumerate(self.normals):
             joined = np.flatnonzero(normal)
             if not is_shared[joined].any():
-                loosest = joined[np.argmax(abs(normal[joined]) * stderr[joined])]
-                bounded[row] = (int(loosest), bool(normal[loosest] > 0))
+                least_certain = joined[np.argmax(abs(normal[joined]) * stderr[joined])]
+                bounded[row] = (int(least_certain), bool(normal[least_certain] > 0))
         return dataclasses.replace(self, bounded=tuple(bounded))
 
     def bounds(self, i: int, x: Any, xp: ModuleType = np) -> tuple[Any, Any]:
@@ -173,7 +174,7 @@ class Scalars:
             if not low < x[i] < high:
                 u[i] = np.nan
             elif math.isfinite(high - low):
-                u[i] = np.clip(math.log((x[i] - low) / (high - x[i])), -SATURATED, SATURATED)
+                u[i] = np.clip(math.log((x[i] - low) / (high - x[i])), -MAX_LOGIT, MAX_LOGIT)
             elif math.isfinite(low) or math.isfinite(high):
                 u[i] = math.log(min(x[i] - low, high - x[i]))
             else:

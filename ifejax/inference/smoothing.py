@@ -10,12 +10,12 @@ from ifejax.inference.curves import Curve
 from ifejax.inference.linear import inverse
 from ifejax.inference.point import Point
 
-UNCHANGED = 0.05  # a change of a logarithm that is not worth another round of the fit
+RETUNE_TOLERANCE = 0.05  # a change of a logarithm that is not worth another round of the fit
 # A smoothing spline averages over a length h = (smoothness³ / information per nm)^(1/4)
 # (Silverman, 1984). With knots d apart it misses about (d / πh)³ / 3 of the variance.
 WIDEST_GAP = 1.7  # in units of h: at most 2.5 % of a standard error is missed
-NEW_GAP = 1.3
-MOST_PIECES = 4  # into which a gap is cut at once, since h is known only as finely as the knots lie
+NEW_GAP = 1.3  # narrower, so that a small change of h does not cut it again
+MAX_PIECES = 4  # into which a gap is cut at once, since h is known only as finely as the knots lie
 
 
 def leverages(point: Point) -> np.ndarray:
@@ -30,14 +30,14 @@ def retuned(point: Point) -> tuple[Point, bool]:
     if not point.problem.curves:
         return point, False
     before = point.problem.posterior
-    point = _with_smoothness(_with_spare_points(point))
+    point = _with_smoothness(_with_residual_freedom(point))
     after = point.problem.posterior
-    ratios = [*(after.spare / before.spare)]
+    ratios = [*(after.observations.residual_freedom / before.observations.residual_freedom)]
     pairs = zip(after.curves, before.curves, strict=True)
     ratios += [new.smoothness / old.smoothness for new, old in pairs]
     finer = _with_more_knots(point)
     change = float(abs(np.log(ratios)).max())
-    return finer, finer is not point or change > UNCHANGED
+    return finer, finer is not point or change > RETUNE_TOLERANCE
 
 
 def with_enough_knots(point: Point) -> Point:
@@ -49,13 +49,14 @@ def with_enough_knots(point: Point) -> Point:
         point = finer
 
 
-def _with_spare_points(point: Point) -> Point:
+def _with_residual_freedom(point: Point) -> Point:
     """Estimated noise must not shrink because a curve follows it, or it would follow more."""
     observations = point.problem.observations
     if not observations.estimated.any():
         return point
-    spare = np.maximum(1 - leverages(point) / observations.sizes, 0.02)
-    return point.reweighted(point.problem.changed(spare=np.where(observations.estimated, spare, 1)))
+    left = np.maximum(1 - leverages(point) / observations.sizes, 0.02)
+    shares = np.where(observations.estimated, left, 1)
+    return point.reweighted(point.problem.with_residual_freedom(shares))
 
 
 def _with_smoothness(point: Point) -> Point:
@@ -107,7 +108,7 @@ def _wanted_knots(curve: Curve, information: np.ndarray) -> np.ndarray:
     per_nm = curve.basis[curve.knots] @ per_nm
     per_nm = np.maximum(per_nm[1:], per_nm[:-1])
     gaps = np.diff(curve.wavelengths[curve.knots]) * (per_nm / curve.smoothness**3) ** 0.25
-    pieces = np.where(gaps > WIDEST_GAP, np.ceil(gaps / NEW_GAP), 1).clip(max=MOST_PIECES)
+    pieces = np.where(gaps > WIDEST_GAP, np.ceil(gaps / NEW_GAP), 1).clip(max=MAX_PIECES)
     stretches = [
         np.linspace(first, last, int(count) + 1).round().astype(int)
         for (first, last), count in zip(itertools.pairwise(curve.knots), pieces, strict=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ifejax.errors import InputError, Problem
-from ifejax.inference.bounds import UNSTATED
+from ifejax.inference.bounds import DETECTOR_DEFAULTS
 from ifejax.inference.point import Point
 from ifejax.inference.problem import FitProblem
 
@@ -30,10 +30,10 @@ def starting_point(problem: FitProblem) -> Point:
     """
     x = problem.initial.copy()
     for i in _numbers_of(problem, "background"):
-        if x[i] == UNSTATED["background"] and problem.scalars.low[i] >= 0:
+        if x[i] == DETECTOR_DEFAULTS["background"] and problem.scalars.low[i] >= 0:
             data = _fitted(problem, problem.affected[i], problem.observations.data)
             x[i] = max(np.percentile(data, 10), 0.1)
-    scales = [i for i in _numbers_of(problem, "scale") if x[i] == UNSTATED["scale"]]
+    scales = [i for i in _numbers_of(problem, "scale") if x[i] == DETECTOR_DEFAULTS["scale"]]
     point = _rescaled(Point.of_values(problem, x), scales)
     if not np.isfinite(point.value):
         what = "the model is not finite at the starting values."

@@ -14,7 +14,7 @@ from ifejax.experiment.paths import dotted
 from ifejax.inference.point import Point
 from ifejax.parts import descend
 
-NEEDED = 3.0  # standard errors by which a term's fraction must exceed 0, and two lifetimes differ
+RESOLVED_SIGMAS = 3.0  # by which a term's fraction must exceed 0, and two lifetimes differ
 
 
 def unresolved_delays(
@@ -46,10 +46,9 @@ def unresolved_delays(
         gaps = [(x[i], covariance[i, i]) for i in fractions]  # each with its variance
         for i, j in pairs:
             gaps.append((x[i] - x[j], covariance[i, i] + covariance[j, j] - 2 * covariance[i, j]))
-        if len(fractions) < len(
-            descend(problem.project, keys).fractions
-        ):  # the rest share the rest
+        terms = len(descend(problem.project, keys).fractions)
+        if len(fractions) < terms:  # the fixed terms share the rest
             gaps.append((1 - x[fractions].sum(), covariance[np.ix_(fractions, fractions)].sum()))
-        closed = any(gap**2 < NEEDED**2 * variance for gap, variance in gaps)
+        closed = any(gap**2 < RESOLVED_SIGMAS**2 * variance for gap, variance in gaps)
         if closed or undetermined[members].any():
             yield dotted(keys), members

@@ -7,17 +7,18 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from ifejax.errors import Problem
-from ifejax.inference.linear import correlation_of, inverse
+from ifejax.inference.linear import correlation_of, inverse, variances_from_priors
 from ifejax.inference.point import Point
 from ifejax.inference.smoothing import leverages
 from ifejax.inference.summary import listed
 from ifejax.inference.terms import unresolved_delays
 
-SINGULAR = 1e10  # a variance this many times what it is with all else fixed is rounding error
-AT_BOUND = 0.02  # standard errors
-NEAR_BOUND = 2.0
-MOSTLY = 0.75  # of a variance
-IN_CONFLICT = 4.0  # standard deviations of a prior, by which the data have moved its value
+MAX_INFLATION = 1e10  # of a variance over what it is with all else fixed: more is rounding error
+AT_BOUND = 0.02  # standard errors: about as near as a descent comes to a bound
+NEAR_BOUND = 2.0  # standard errors: the 95 % interval then reaches the bound
+PRIOR_SHARE = 0.75  # of a variance: with more from priors, the data give under half of the error
+DEGENERATE_CORRELATION = 0.99  # fixing one of two such values makes the other's error 7 times less
+MAX_PRIOR_PULL = 4.0  # standard deviations of a prior, which chance exceeds once in 16,000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,7 +42,9 @@ def _noise_factors(point: Point, leverage: np.ndarray) -> tuple[np.ndarray, list
     problem = point.problem
     observations = problem.observations
     freedom = observations.sizes - leverage
-    squares = np.where(freedom > 0.5, freedom, 0) / observations.sizes / problem.posterior.spare
+    squares = (
+        np.where(freedom > 0.5, freedom, 0) / observations.sizes / observations.residual_freedom
+    )
     factors = np.where(observations.estimated, np.sqrt(squares), 1)
     short = observations.estimated & (freedom < 10)
     names = [name for name, is_short in zip(problem.spans, short, strict=True) if is_short]
@@ -63,20 +66,19 @@ def statistics(point: Point) -> Statistics:
     jacobian = np.zeros((len(names), len(point.u)))
     jacobian[:, : point.count] = scalars.with_remainders(point.map_jacobian.T, total=0).T
 
-    covariance, loose = _analysed(point, information + point.prior_precision, jacobian)
-    loose_without_priors = loose
+    covariance, undetermined = _covariance(point, information + point.prior_precision, jacobian)
+    needs_priors = undetermined
     if any(scalars.priors):
-        _, loose_without_priors = _analysed(point, information + point.curve_precision, jacobian)
+        _, needs_priors = _covariance(point, information + point.curve_precision, jacobian)
     of_values = jacobian @ covariance @ jacobian.T
     stderr = np.sqrt(np.diag(of_values))
     correlation = correlation_of(of_values)
 
-    # A prior acts as one more datum, and passes on this part of each value's variance.
-    from_priors = of_values[:, : point.count] ** 2 * point.prior_slopes[1]
-    rests_on_priors = loose_without_priors & (from_priors.sum(1) > MOSTLY * stderr**2)
+    from_priors = variances_from_priors(of_values[:, : point.count], point.prior_slopes[1])
+    rests_on_priors = needs_priors & (from_priors.sum(1) > PRIOR_SHARE * stderr**2)
 
-    unresolved = np.zeros_like(loose)
-    for delay, members in unresolved_delays(point, of_values, loose):
+    unresolved = np.zeros_like(undetermined)
+    for delay, members in unresolved_delays(point, of_values, undetermined):
         unresolved[members] = True
         what = (
             f"The data do not resolve the terms of {delay}: fewer would fit about as well, so no"
@@ -85,16 +87,18 @@ def statistics(point: Point) -> Statistics:
         mend = "Remove a term, fix a lifetime, or keep the terms apart with `min` and `max`."
         warnings.append(Problem("", what, mend, "unresolved-terms"))
     x = scalars.with_remainders(point.x)
-    warnings += _combinations(names, x, np.nan_to_num(correlation), stderr, loose & ~unresolved)
-    loose = loose | unresolved
-    correlation[loose] = np.nan
-    correlation[:, loose] = np.nan
+    warnings += _combinations(
+        names, x, np.nan_to_num(correlation), stderr, undetermined & ~unresolved
+    )
+    undetermined = undetermined | unresolved
+    correlation[undetermined] = np.nan
+    correlation[:, undetermined] = np.nan
 
-    reach = NEAR_BOUND * np.where(loose, 0, stderr)
+    reach = NEAR_BOUND * np.where(undetermined, 0, stderr)
     limited = point.problem.posterior.conditions.within(scalars, point.x, reach)
     room = np.append(limited.room(point.x), x[point.count :])
     statuses = np.select(
-        [loose, room < AT_BOUND * stderr, rests_on_priors, room < NEAR_BOUND * stderr],
+        [undetermined, room < AT_BOUND * stderr, rests_on_priors, room < NEAR_BOUND * stderr],
         ["undetermined", "at bound", "from prior", "near bound"],
         "ok",
     ).tolist()
@@ -104,7 +108,7 @@ def statistics(point: Point) -> Statistics:
         sensitivity=sensitivity,
         covariance=covariance,
         jacobian=jacobian,
-        stderr=np.where(loose, np.inf, stderr),
+        stderr=np.where(undetermined, np.inf, stderr),
         correlation=correlation,
         from_priors=from_priors,
         statuses=statuses,
@@ -141,7 +145,7 @@ def _prior_conflicts(point: Point) -> Iterator[Problem]:
             pulls[scalars.paths[i]] = abs(point.x[i] - centre) / sigma
         elif kind == "lognormal":
             pulls[scalars.paths[i]] = abs(np.log(point.x[i] / centre)) / sigma
-    far = [path for path, pull in pulls.items() if pull > IN_CONFLICT]
+    far = [path for path, pull in pulls.items() if pull > MAX_PRIOR_PULL]
     if far:
         what = (
             f"The data put {listed(far)} {'up to ' * (len(far) > 1)}{max(pulls.values()):.0f}"
@@ -153,7 +157,7 @@ def _prior_conflicts(point: Point) -> Iterator[Problem]:
         yield Problem("", what, mend, "prior-conflict")
 
 
-def _analysed(
+def _covariance(
     point: Point, precision: np.ndarray, jacobian: np.ndarray
 ) -> tuple[Float[np.ndarray, "P P"], Bool[np.ndarray, " reported"]]:
     """The covariance of the coordinates, and which of the reported values are undetermined."""
@@ -164,7 +168,7 @@ def _analysed(
     of_values = jacobian @ covariance @ jacobian.T
     every_stderr = np.sqrt(np.diag(of_values))
     stderr = every_stderr[:count]
-    unfelt = np.diag(precision)[:count] < 1e-280
+    has_no_information = np.diag(precision)[:count] < 1e-280
     inflation = (np.diag(covariance) * np.diag(precision))[:count]
 
     domains = [problem.slots[path].spec.domain for path in scalars.paths]
@@ -173,20 +177,21 @@ def _analysed(
     span = scalars.high - scalars.low
     size = np.where(np.isfinite(span), abs(problem.initial), scalars.typical)
     size = np.maximum(abs(point.x), size)
-    loose = unfelt | (inflation > SINGULAR)
-    loose |= (stderr > physical_range / 2) | (stderr > span)
-    loose |= stderr > 1e3 * (scalars.typical + size)
+    undetermined = has_no_information | (inflation > MAX_INFLATION)
+    undetermined |= (stderr > physical_range / 2) | (stderr > span)
+    undetermined |= stderr > 1e3 * (scalars.typical + size)
     # An error larger than the value still sets a limit on something that may well be zero.
-    loose |= np.where(never_zero, stderr > abs(point.x), (stderr > 2 * size) & (inflation > 100))
+    undetermined |= np.where(
+        never_zero, stderr > abs(point.x), (stderr > 2 * size) & (inflation > 100)
+    )
 
-    follows_loose = abs(jacobian[count:, :count]) @ loose > 0
-    loose = np.append(loose, follows_loose | (every_stderr[count:] > 0.5))
-    tied = abs(correlation_of(of_values, 0)) > 0.99
-    return covariance, loose | tied[:, loose].any(1)
+    inherits = abs(jacobian[count:, :count]) @ undetermined > 0
+    undetermined = np.append(undetermined, inherits | (every_stderr[count:] > 0.5))
+    tied = abs(correlation_of(of_values, 0)) > DEGENERATE_CORRELATION
+    return covariance, undetermined | tied[:, undetermined].any(1)
 
 
-def _groups(linked: Bool[np.ndarray, "n n"]) -> list[np.ndarray]:
-    """The connected components of a graph."""
+def _connected_components(linked: Bool[np.ndarray, "n n"]) -> list[np.ndarray]:
     reach = linked | np.eye(len(linked), dtype=bool)
     for _ in range(len(linked).bit_length()):  # each product doubles the length of the paths
         reach = reach @ reach
@@ -198,11 +203,14 @@ def _combinations(
     x: np.ndarray,
     correlation: np.ndarray,
     stderr: np.ndarray,
-    loose: np.ndarray,
+    undetermined: np.ndarray,
 ) -> Iterator[Problem]:
     """A warning for each group of values that can move together unnoticed."""
-    which = np.flatnonzero(loose)
-    groups = [which[group] for group in _groups(abs(correlation[np.ix_(which, which)]) > 0.3)]
+    which = np.flatnonzero(undetermined)
+    groups = [
+        which[group]
+        for group in _connected_components(abs(correlation[np.ix_(which, which)]) > 0.3)
+    ]
     alone = [names[group[0]] for group in groups if len(group) == 1]
     if alone:
         mend = "Fix such a value, or add a measurement that depends on it."
@@ -210,7 +218,10 @@ def _combinations(
     for first, *others in (group for group in groups if len(group) > 1):
         *most, last = (names[i] for i in (first, *others))
         how = ""
-        if abs(correlation[first, others]).min() > 0.99 and x[[first, *others]].all():
+        if (
+            abs(correlation[first, others]).min() > DEGENERATE_CORRELATION
+            and x[[first, *others]].all()
+        ):
             relative = stderr[[first, *others]] / x[[first, *others]]
             powers = correlation[first, others] * relative[1:] / relative[0]
             changes = ", ".join(f"{power:+.2g} %" for power in powers)

@@ -7,7 +7,6 @@ from synthetic import GRID, band, quietly
 
 import ifejax as ife
 from ifejax.experiment import paths
-from ifejax.inference.budget import derived_estimate
 from ifejax.inference.causes import NOISE_MODES, find_causes
 from ifejax.inference.misfit import coherent_power
 
@@ -131,14 +130,6 @@ def test_a_forecast_has_the_same_budget(result):
 def test_a_free_value_is_not_counted_twice(clean):
     free = {YIELD: ife.Free(), OFFSET: ife.Free(prior=ife.Prior("normal", mean=0.3, sigma=0.1))}
     assert OFFSET not in ife.fit(project(noisy(clean)), free).parameters[YIELD].budget
-
-
-def test_a_derived_value_keeps_each_causes_correlation(result):
-    quantum_yield, scale = (estimate.value for estimate in result.parameters.values())
-    slopes = {YIELD: scale, SCALE: quantum_yield}
-    product = derived_estimate(result, quantum_yield * scale, slopes, "")
-    moved = shift(result, {OFFSET: 0.1}) @ [scale, quantum_yield]
-    assert product.budget[OFFSET] == pytest.approx(abs(moved), rel=0.05)
 
 
 def distorted(signals, seed, size=0.01):

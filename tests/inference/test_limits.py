@@ -104,7 +104,7 @@ def test_the_map_keeps_to_its_limits_and_knows_its_slopes(seed, normals):
     )
     for normal in normals:
         scalars = scalars.with_limit(Limit(np.array(normal) * random.uniform(0.5, 1.5), 2.0))
-    scalars = scalars.bounding_the_loosest(np.array([1.0, 2, 2, 1]))
+    scalars = scalars.bounding_the_least_certain(np.array([1.0, 2, 2, 1]))
     u = random.normal(0, 2, 4)
     x, _ = scalars.physical(u)
     assert (scalars.normals @ x < scalars.offsets).all()

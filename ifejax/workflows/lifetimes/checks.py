@@ -7,9 +7,9 @@ import numpy as np
 
 from ifejax.errors import Problem
 from ifejax.inference.results import Estimate
-from ifejax.workflows.lifetimes.estimates import lifetime_names, misfits
-from ifejax.workflows.lifetimes.fitting import BACKGROUND, Optimum
+from ifejax.workflows.lifetimes.estimates import lifetime_names
 from ifejax.workflows.lifetimes.inputs import UNFINISHED
+from ifejax.workflows.lifetimes.model import LifetimeFit
 from ifejax.workflows.lifetimes.results import Candidate
 
 NOT_CONVERGED = "did not converge"
@@ -18,11 +18,11 @@ RISING = "a term has a negative amplitude"
 TOO_SHORT = "a term is far shorter than the IRF can resolve"
 TOO_WEAK = "a term is as weak as a detector's afterpulses"
 
-_LARGEST_ERROR = 0.3  # of a lifetime that counts as determined
+_MAX_RELATIVE_ERROR = 0.3  # of a lifetime that counts as determined: it is over 3σ from zero
 _STRONG_EVIDENCE = 10  # in BIC (Kass and Raftery, 1995)
-_MINOR_SHARE = 0.05  # of the light
-_FEW_WIDTHS = 3  # of the IRF
-_NEAR_LIMIT = 1 / 3  # of the IRF's width: a term whose size hangs on the IRF's exact shape
+_MINOR_SHARE = 0.05  # of the light: as much as a slightly wrong IRF puts into a false term
+_MINOR_TERM_WIDTHS = 3  # of the IRF: how long such a false term can be
+_MAJOR_TERM_WIDTHS = 1 / 3  # a shorter term of any size hangs on the IRF's exact shape
 _RESOLUTION = 0.1  # of the IRF's width: the shortest term that reconvolution tells from scatter
 _ARTEFACT_SHARE = 0.01  # of the light: what afterpulses and reflections hold in ordinary detectors
 _PILE_UP_SHARE = 0.2  # of the light: what a count in every third pulse puts into a false term
@@ -32,7 +32,7 @@ _SCATTER_MEND = (
 )
 
 
-def objection(optimum: Optimum, parameters: Mapping[str, Estimate]) -> str:
+def objection(optimum: LifetimeFit, parameters: Mapping[str, Estimate]) -> str:
     """Why a fit should not be chosen unasked, or ""."""
     terms = optimum.model.terms
     lifetimes = [parameters[name] for name in lifetime_names(terms)]
@@ -48,19 +48,18 @@ def objection(optimum: Optimum, parameters: Mapping[str, Estimate]) -> str:
     if (shares.sum(0) < 0).any():
         return RISING
     # Where residuals remain, the instrument has flaws of its own, and a weak term may be one.
-    has_misfit = any(quality.dispersion > 1 for quality in misfits(optimum))
-    if has_misfit and (shares.max(0) < _ARTEFACT_SHARE).any():
+    if optimum.dispersion > 1 and (shares.max(0) < _ARTEFACT_SHARE).any():
         return TOO_WEAK
     return ""
 
 
 def is_determined(lifetimes: Iterable[Estimate]) -> bool:
     """Whether each is known well enough for an error from linear propagation to mean much."""
-    return all(x.uncertainty < _LARGEST_ERROR * x.value for x in lifetimes)
+    return all(x.uncertainty < _MAX_RELATIVE_ERROR * x.value for x in lifetimes)
 
 
 def fit_warnings(
-    optimum: Optimum,
+    optimum: LifetimeFit,
     parameters: Mapping[str, Estimate],
     chosen: Candidate,
     candidates: Sequence[Candidate],
@@ -99,7 +98,7 @@ def fit_warnings(
     yield from _timing_warnings(optimum)
 
 
-def _pile_up_warning(optimum: Optimum) -> Iterator[Problem]:
+def _pile_up_warning(optimum: LifetimeFit) -> Iterator[Problem]:
     """With m photons for each pulse, pile-up adds half the lifetime, with m/2 of the light."""
     if optimum.model.terms < 2 or all(decay.photons_per_pulse for decay in optimum.model.decays):
         return
@@ -115,11 +114,11 @@ def _pile_up_warning(optimum: Optimum) -> Iterator[Problem]:
             yield Problem("", what, mend, "possible-pile-up")
 
 
-def _short_term_warning(optimum: Optimum) -> Iterator[Problem]:
+def _short_term_warning(optimum: LifetimeFit) -> Iterator[Problem]:
     shortest = int(optimum.lifetimes.argmin())
     share = abs(optimum.photons[:, shortest].sum() / optimum.photons.sum())
     width = max(decay.response.fwhm for decay in optimum.model.decays)
-    widths = _FEW_WIDTHS if share < _MINOR_SHARE else _NEAR_LIMIT
+    widths = _MINOR_TERM_WIDTHS if share < _MINOR_SHARE else _MAJOR_TERM_WIDTHS
     if optimum.model.terms > 1 and optimum.lifetimes[shortest] < widths * width:
         what = (
             f"The term of {optimum.lifetimes[shortest]:.2g} ns holds {100 * share:.1f} % of the"
@@ -130,10 +129,10 @@ def _short_term_warning(optimum: Optimum) -> Iterator[Problem]:
         yield Problem("", what, mend, "short-term")
 
 
-def _timing_warnings(optimum: Optimum) -> Iterator[Problem]:
-    model = optimum.model
-    for index, decay in enumerate(model.decays):
-        light = optimum.at.expected[index] - optimum.unknowns[model.blocks[index][BACKGROUND]]
+def _timing_warnings(optimum: LifetimeFit) -> Iterator[Problem]:
+    for part in optimum.parts:
+        decay = part.decay
+        light = part.mean - part.background
         if decay.period is None and light[-1] > UNFINISHED * light.max():
             what = (
                 "it has not died away at the end of the fitted range, so light from the pulse"
@@ -141,21 +140,21 @@ def _timing_warnings(optimum: Optimum) -> Iterator[Problem]:
             )
             mend = "Give the time between pulses as `period`, or inf if they are far apart."
             yield Problem(decay.name, what, mend, "unfinished-decay")
-        if abs(optimum.shifts[index]) > max(decay.response.fwhm, 2 * decay.step):
-            what = f"it fits only with the IRF moved by {optimum.shifts[index]:.3g} ns."
+        if abs(part.shift) > max(decay.response.fwhm, 2 * decay.step):
+            what = f"it fits only with the IRF moved by {part.shift:.3g} ns."
             mend = "Check that the IRF was recorded with the same settings, and not swapped for it."
             yield Problem(decay.name, what, mend, "large-shift")
 
 
-def sharing_warning(optimum: Optimum, alone: Sequence[Optimum]) -> Iterator[Problem]:
+def sharing_warning(optimum: LifetimeFit, alone: Sequence[LifetimeFit]) -> Iterator[Problem]:
     """Whether lifetimes of their own fit several decays clearly better than shared ones."""
     if not alone:
         return
-    dispersion = max(misfits(own)[0].dispersion for own in alone)
-    gain = (optimum.at.objective - sum(own.at.objective for own in alone)) / dispersion
+    dispersion = max(own.dispersion for own in alone)
+    gain = (optimum.deviance - sum(own.deviance for own in alone)) / dispersion
     bins = sum(len(decay.times) for decay in optimum.model.decays)
-    price = (len(alone) - 1) * optimum.model.terms * math.log(bins)
-    if gain > price + _STRONG_EVIDENCE:
+    penalty = (len(alone) - 1) * optimum.model.terms * math.log(bins)
+    if gain > penalty + _STRONG_EVIDENCE:
         means = [np.average(own.lifetimes, weights=own.photons[0]) for own in alone]
         what = (
             f"The decays do not share their lifetimes: alone, their means run from {min(means):.4g}"

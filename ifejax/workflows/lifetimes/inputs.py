@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from ifejax.errors import InputError, Problem, warn
 from ifejax.io import curves
 from ifejax.workflows.bench.reading import as_list, distinct_names, read_as
+from ifejax.workflows.lifetimes.reconvolution import Reconvolution
 from ifejax.workflows.lifetimes.response import (
     Response,
     from_rise,
@@ -20,9 +22,9 @@ from ifejax.workflows.lifetimes.response import (
     signal_per_photon,
 )
 
-MIN_BINS = 32
+MIN_BINS = 32  # about three for each unknown of four terms
 UNFINISHED = 0.01  # of the peak, left at the end of a record
-_MIN_COUNTS = 100
+_MIN_COUNTS = 100  # which give a lifetime to 10 % at best
 _LEAD_WIDTHS = 10  # the fit starts this many widths before the peak, to see the background
 _EDGE_SHARE = 0.02  # of the record, left out at each end, where converters are not linear
 _SAME_PERIOD = 0.02  # relative: a rate meter's accuracy, and that of a period typed by hand
@@ -54,6 +56,12 @@ class Decay:
     response: Response
     total: float
     photons_per_pulse: float | None
+
+    @cached_property
+    def reconvolution(self) -> Reconvolution:
+        """Of an exponential with its IRF."""
+        response = self.response
+        return Reconvolution(response.times, response.values, response.fwhm, self.period)
 
     def only(self, keep: np.ndarray) -> "Decay":
         """The bins at which `keep` is true."""

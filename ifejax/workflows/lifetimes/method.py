@@ -12,9 +12,10 @@ from ifejax.errors import InputError, Problem, collected_warnings, warn
 from ifejax.inference.results import MISFIT, Estimate
 from ifejax.workflows.bench.reading import as_list
 from ifejax.workflows.lifetimes import checks, refits
-from ifejax.workflows.lifetimes.estimates import estimates, lifetime_names, misfits
-from ifejax.workflows.lifetimes.fitting import Optimum, fit_terms, refit_alone
+from ifejax.workflows.lifetimes.estimates import estimates, lifetime_names
+from ifejax.workflows.lifetimes.fitting import fit_terms
 from ifejax.workflows.lifetimes.inputs import read_decays
+from ifejax.workflows.lifetimes.model import LifetimeFit
 from ifejax.workflows.lifetimes.results import Candidate, FittedDecay, LifetimeResult
 
 MAX_TERMS = 4
@@ -34,7 +35,7 @@ TAIL_FIT = (
     " before it starts, and the fractions refer to the time at which the decay has half risen."
 )
 # Each of these codes means that the values should not be quoted, for the reason given.
-_GRAVE = {
+_BLOCKING = {
     "same-data": "one decay is given twice",
     "clipped-irf": "the IRF is saturated",
     "pile-up": "the count rate is so high that pile-up moves them",
@@ -104,7 +105,7 @@ def lifetime(
     optimum = optima[count - 1]
     misfit = refits.with_misfit(every_estimate[count - 1], optimum)
     parameters, pile_up, _ = refits.with_pile_up(misfit.parameters, optimum)
-    alone = [refit_alone(optimum, i) for i in range(len(decays))] if len(decays) > 1 else []
+    alone = refits.refit_alone(optimum) if len(decays) > 1 else []
     warnings = [
         *checks.sharing_warning(optimum, alone),
         *pile_up,
@@ -119,7 +120,7 @@ def lifetime(
         parameters = _with_disagreement(parameters, optimum, alone)
     elif codes & {"poor-fit", "pile-up", "clipped-irf"}:
         parameters = _with_status(parameters, "poor fit")
-    elif codes & _GRAVE.keys():
+    elif codes & _BLOCKING.keys():
         parameters = _with_status(parameters, "undetermined")
     for problem in warnings:
         warn(problem)
@@ -129,7 +130,7 @@ def lifetime(
         candidates=candidates,
         decays=_fitted_decays(optimum, alone),
         converged=optimum.converged,
-        trusted=codes.isdisjoint(_GRAVE),
+        trusted=codes.isdisjoint(_BLOCKING),
         verdict=_verdict(count, len(decays), codes, has_irf),
         warnings=tuple(warnings),
         notes=(
@@ -154,17 +155,17 @@ def _setting_problems(period: Any, terms: Any, fit_range: Any) -> Iterator[Probl
 
 
 def _compared(
-    optima: Sequence[Optimum], every_estimate: Sequence[dict[str, Estimate]], terms: int | None
+    optima: Sequence[LifetimeFit], every_estimate: Sequence[dict[str, Estimate]], terms: int | None
 ) -> tuple[tuple[Candidate, ...], int]:
     """The candidates, and the number of terms to report."""
     decays = optima[0].model.decays
-    qualities = [misfits(optimum) for optimum in optima]
+    qualities = [[part.misfit for part in optimum.parts] for optimum in optima]
     # What no number of terms explains, such as a converter's uneven bins, is counted as noise.
     # Otherwise any long measurement would ask for four terms (the quasi-likelihood form of BIC).
-    dispersion = min(max(quality.dispersion for quality in own) for own in qualities)
-    # A further term has one lifetime, and an amplitude in each decay.
-    price = (1 + len(decays)) * math.log(sum(len(decay.times) for decay in decays))
-    criteria = [x.at.objective / dispersion + price * x.model.terms for x in optima]
+    dispersion = min(optimum.dispersion for optimum in optima)
+    # Each unknown costs ln N (Schwarz, 1978). A term has a lifetime, and an area in each decay.
+    penalty = (1 + len(decays)) * math.log(sum(len(decay.times) for decay in decays))
+    criteria = [x.deviance / dispersion + penalty * x.model.terms for x in optima]
     objections = [checks.objection(*pair) for pair in zip(optima, every_estimate, strict=True)]
     if terms is None:
         sound = [i for i, objection in enumerate(objections) if not objection]
@@ -187,7 +188,7 @@ def _with_status(parameters: dict[str, Estimate], status: str) -> dict[str, Esti
 
 
 def _with_disagreement(
-    parameters: dict[str, Estimate], optimum: Optimum, alone: Sequence[Optimum]
+    parameters: dict[str, Estimate], optimum: LifetimeFit, alone: Sequence[LifetimeFit]
 ) -> dict[str, Estimate]:
     """Lifetimes that are not shared are known no better than their spread between the decays."""
     parameters = _with_status(parameters, "poor fit")
@@ -197,23 +198,22 @@ def _with_disagreement(
     return parameters
 
 
-def _fitted_decays(optimum: Optimum, alone: Sequence[Optimum]) -> dict[str, FittedDecay]:
+def _fitted_decays(optimum: LifetimeFit, alone: Sequence[LifetimeFit]) -> dict[str, FittedDecay]:
     fitted = {}
-    qualities = misfits(optimum)
-    for i, decay in enumerate(optimum.model.decays):
-        expected = optimum.at.expected[i]
+    for i, part in enumerate(optimum.parts):
+        decay = part.decay
         response = decay.response
-        times = decay.times - optimum.shifts[i]
+        times = decay.times - part.shift
         if decay.period is not None:
             times = response.times[0] + (times - response.times[0]) % decay.period
         fitted[decay.name] = FittedDecay(
             times=decay.times,
             data=decay.counts * decay.gain,
-            model=expected * decay.gain,
-            residuals=(decay.counts - expected) / np.sqrt(expected),
+            model=part.mean * decay.gain,
+            residuals=part.residuals,
             irf=np.interp(times, response.times, response.values, 0, 0) * response.is_measured,
             period=decay.period,
-            reduced_chi2=qualities[i].reduced_chi2,
+            reduced_chi2=part.misfit.reduced_chi2,
             alone=estimates(alone[i])["intensity_weighted_lifetime"] if alone else None,
         )
     return fitted
@@ -222,7 +222,7 @@ def _fitted_decays(optimum: Optimum, alone: Sequence[Optimum]) -> dict[str, Fitt
 def _verdict(terms: int, decays: int, codes: set[str], has_irf: bool) -> str:
     model = "one exponential" if terms == 1 else f"a sum of {terms} exponentials"
     data = "the decay" if decays == 1 else "the decays"
-    for code, reason in _GRAVE.items():
+    for code, reason in _BLOCKING.items():
         if code in codes:
             return f"Do not quote these values: {reason.format(model=model, data=data)}."
     if not has_irf:

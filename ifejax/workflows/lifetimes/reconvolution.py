@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 
 _POINTS_PER_WIDTH = 32  # of the fine grid, across the IRF's full width at half maximum
-_MOST_SUBDIVISIONS = 16
+_MAX_SUBDIVISIONS = 16  # of a bin: the spline through the bins holds nothing finer
 
 
 class Reconvolution:
@@ -33,7 +33,7 @@ class Reconvolution:
         period: float | None,
     ) -> None:
         step = times[1] - times[0]
-        subdivisions = min(math.ceil(_POINTS_PER_WIDTH * step / fwhm), _MOST_SUBDIVISIONS)
+        subdivisions = min(math.ceil(_POINTS_PER_WIDTH * step / fwhm), _MAX_SUBDIVISIONS)
         self.period = period
         self.step = step / subdivisions
         # An empty bin at each end lets the response start and end at zero, with its whole area.

@@ -10,7 +10,7 @@ from ifejax.errors import InputError, Problem
 from ifejax.io import curves
 
 _QUIET_WIDTHS = 5  # this many of its widths before its peak, an IRF holds only background
-_STANDS_OUT = 4.5  # standard deviations, which noise hardly reaches in thousands of bins
+_DETECTION_SIGMAS = 4.5  # which noise hardly reaches in thousands of bins
 _NOISE_GROUPS = (24, 8)  # of the IRF's bins: groups of equal variance, and of equal length
 _CLEAR_PEAK = 50  # counts, with which noise cannot pass for a second pulse
 _RISE_PER_WIDTH = 1.09  # a Gaussian's rise from 10 to 90 % of its area, over its FWHM
@@ -181,7 +181,7 @@ def _reach(counts: np.ndarray, background: float, error: float, width: int) -> i
     size = width
     while size < len(counts):
         sigma = math.sqrt(size * max(background, 0) + (size * error) ** 2 + 1)
-        stands_out = running[size:] - running[:-size] > _STANDS_OUT * sigma
+        stands_out = running[size:] - running[:-size] > _DETECTION_SIGMAS * sigma
         reach = max(reach, int(np.flatnonzero(stands_out).max(initial=0)) + width)
         size *= 4
     return 2 * reach

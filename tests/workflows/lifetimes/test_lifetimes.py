@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.stats import exponnorm, norm
-from synthetic import quietly
+from synthetic import GRID, band, quietly
 
 import ifejax as ife
 from ifejax.cli import main
 from ifejax.workflows.lifetimes.estimates import estimates
-from ifejax.workflows.lifetimes.fitting import fit_terms
+from ifejax.workflows.lifetimes.fitting import fit_terms, with_irf_noise
 from ifejax.workflows.lifetimes.inputs import read_decays
+from ifejax.workflows.lifetimes.model import SHIFT, LifetimeFit, Model
 from ifejax.workflows.lifetimes.reconvolution import Reconvolution
 
 STEP = 0.06
@@ -108,6 +109,42 @@ def test_a_rise_is_pointed_out_and_a_missing_period_too():
     result = quietly(ife.lifetime, counted(2e6 * shape(9.0) - 1e5 * shape(1.0) + 5), IRF)
     assert {"better-fit", "unfinished-decay"} <= codes(result)
     assert "negative amplitude" in result.candidates[1].objection
+
+
+def test_a_shift_is_never_whole_periods():
+    decays, _ = read_decays(counted(1e5 * shape(2.0, 24.0, 0.05) + 5), IRF, 24.0, None)
+    [optimum] = fit_terms(decays, 1, False)
+    u = optimum.u[: 1 + optimum.model.physical].copy()
+    u[1 + SHIFT] -= 3 * 24.0  # which fits exactly as well
+    refitted = with_irf_noise(LifetimeFit(Model(decays, 1, False), u))
+    assert_covers(estimates(refitted)["irf_shift"], 0.05)
+
+
+def test_a_term_that_no_bin_shows_has_a_huge_error_and_not_none():
+    decays, _ = read_decays(counted(1e5 * shape(2.0) + 5), IRF, math.inf, None)
+    u = np.array([np.log(0.5), np.log(2.0), 0, 5, 0, 1e5])  # the first term has no photons
+    found = estimates(LifetimeFit(Model(decays, 2, False), u))
+    assert found["lifetime_1"].stderr > 1e6
+
+
+def test_the_optimum_and_the_error_are_those_of_a_project():
+    times, counts = counted(1e6 * shape(2.0, 24.0) + 20)
+    exact_irf = (TIMES, (1e12 * PULSE).round())
+    result = ife.lifetime((times, counts), exact_irf, period=24, terms=1, fit_range=(0, 24))
+    # A dye so dilute that it absorbs none of its own light.
+    dye = ife.Component(1e-6 * band(370, 18), band(410, 18), 0.8, 1.5)
+    medium = ife.Medium(GRID, {"dye": dye}, 1.0)
+    detector = ife.Detector(irf=ife.GaussianResponse(2.3548 * SIGMA, 4.0))
+    source = ife.Source(370, period=24)
+    decay = ife.Measurement(
+        "decay", ife.FrontFace(1e-3), source, detector, times=times, data=counts, noise="poisson"
+    )
+    own = [f"measurements.m.detector.{key}" for key in ("scale", "background", "irf.center")]
+    fitted = ife.fit(ife.Project(medium, {"m": decay}), ["components.dye.lifetime", *own])
+    expected = fitted.parameters["components.dye.lifetime"]
+    found = result.parameters["lifetime"]
+    assert found.value == pytest.approx(expected.value, abs=0.1 * expected.stderr)
+    assert found.stderr == pytest.approx(expected.stderr, rel=0.01)
 
 
 GOOD = counted(1e5 * shape(2.0) + 5)
