@@ -119,7 +119,8 @@ def test_the_total_leaves_the_statistical_error_alone(result, clean):
     assert "misfit" not in estimate.budget
     assert result.trusted
     assert next(iter(estimate.budget)).removesuffix(".scale") in result.advice[0]
-    assert all(words in str(result) for words in ("± Total", WIDTHS, result.advice[0]))
+    shown = ("± Total", "all: the cell's width", result.advice[0])
+    assert all(words in str(result) for words in shown)
 
 
 def test_a_forecast_has_the_same_budget(result):
