@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ifejax.errors import InputError, Problem, collected_warnings, warn
 from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.observables import OBSERVABLES, Axis, Observable
+from ifejax.io.counting import counting_doubts
 from ifejax.io.curves import (
     Curve,
     common_scale,
@@ -27,8 +28,6 @@ from ifejax.optics.detector import Detector, GaussianResponse, MeasuredResponse
 from ifejax.optics.geometries import GEOMETRIES, Geometry
 from ifejax.optics.source import Source
 from ifejax.parts import NON_NEGATIVE, POSITIVE, as_array, updated
-
-_MOST_PHOTONS_PER_PULSE = 0.02  # a lifetime is then short by a quarter of that, 0.5 %
 
 
 def known_axes() -> dict[str, Axis]:
@@ -89,7 +88,9 @@ class MeasurementTables:
             required = ("observable", "geometry")
             measurement = self.fields.build(key, Measurement, arguments, required)
         if kind is not None and kind.is_time_resolved and traces:
-            doubts += _counting_doubts(traces[0], arguments.get("source"))
+            source = arguments.get("source")
+            period = None if source is None or source.period is None else float(source.period)
+            doubts += counting_doubts(traces[0], period)
         for doubt in doubts:
             warn(doubt.under(key))
         return measurement
@@ -228,23 +229,6 @@ class MeasurementTables:
         if isinstance(table["sigma"], Mapping):
             raise InputError("a curve of σ needs `data` from a file. Give one number.")
         return number(table["sigma"], "", POSITIVE)
-
-
-def _counting_doubts(decay: Curve, source: Source | None) -> Iterator[Problem]:
-    """What a decay's file states of its pulses and its count rate, against the model."""
-    stated = decay.settings.period
-    period = None if source is None or source.period is None else float(source.period)
-    is_unfinished = np.median(decay.y[-10:]) - decay.y.min() > 0.01 * decay.y.max()
-    if stated and (abs(period / stated - 1) > 0.02 if period else is_unfinished):
-        what = f"the file of `data` states {stated:.5g} ns between the pulses."
-        yield Problem("source.period", what, "Give that, unless it is wrong.", "other-period")
-    load = decay.photons_per_pulse(period)
-    if load is not None and load > _MOST_PHOTONS_PER_PULSE:
-        what = (
-            f"its count rate is {100 * load:.2g} % of the pulse rate. Pile-up then shortens a"
-            f" lifetime by up to {25 * load:.2g} %, which no error here includes."
-        )
-        yield Problem("data", what, "Dim the light until that is under 1 %.", "pile-up")
 
 
 def _stacked(

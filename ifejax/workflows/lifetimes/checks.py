@@ -7,8 +7,8 @@ import numpy as np
 
 from ifejax.errors import Problem
 from ifejax.inference.results import Estimate
+from ifejax.io.counting import UNFINISHED
 from ifejax.workflows.lifetimes.estimates import lifetime_names
-from ifejax.workflows.lifetimes.inputs import UNFINISHED
 from ifejax.workflows.lifetimes.model import LifetimeFit
 from ifejax.workflows.lifetimes.results import Candidate
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ifejax.errors import InputError, Problem, warn
 from ifejax.io import curves
+from ifejax.io.counting import PERIOD_TOLERANCE, UNFINISHED, other_period
 from ifejax.workflows.bench.reading import as_list, distinct_names, read_as
 from ifejax.workflows.lifetimes.reconvolution import Reconvolution
 from ifejax.workflows.lifetimes.response import (
@@ -23,11 +24,9 @@ from ifejax.workflows.lifetimes.response import (
 )
 
 MIN_BINS = 32  # about three for each unknown of four terms
-UNFINISHED = 0.01  # of the peak, left at the end of a record
 _MIN_COUNTS = 100  # which give a lifetime to 10 % at best
 _LEAD_WIDTHS = 10  # the fit starts this many widths before the peak, to see the background
 _EDGE_SHARE = 0.02  # of the record, left out at each end, where converters are not linear
-_SAME_PERIOD = 0.02  # relative: a rate meter's accuracy, and that of a period typed by hand
 _TAIL_WIDTHS = (2, 6)  # of the IRF after its peak: the earliest and the latest start of a tail fit
 
 
@@ -169,7 +168,7 @@ def _period(
     """
 
     def is_contradicted(value: float) -> bool:
-        return seen is not None and abs(seen - value) > max(_SAME_PERIOD * value, 2 * width)
+        return seen is not None and abs(seen - value) > max(PERIOD_TOLERANCE * value, 2 * width)
 
     shortest = max(MIN_BINS * step, 4 * width)
     if period is None:
@@ -188,9 +187,9 @@ def _period(
     if is_contradicted(period):
         what = f"it is {period:g} ns, but the pulses are seen {seen:.4g} ns apart."
         raise InputError(Problem("period", what, "Give that, or crop the curves with `range`."))
-    if seen is None and stated is not None and abs(period / stated - 1) > _SAME_PERIOD:
-        what = f"it is {period:g} ns, but the files state {stated:.5g} ns."
-        warn(Problem("period", what, "Leave it out, unless the files are wrong.", "other-period"))
+    if seen is None:
+        for problem in other_period("period", period, stated):
+            warn(problem)
     return period
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from ifejax.errors import Problem
 from ifejax.inference.results import MISFIT, Estimate
+from ifejax.io.counting import high_count_rate
 from ifejax.workflows.lifetimes.estimates import PILE_UP, estimates, lifetime_names
 from ifejax.workflows.lifetimes.fitting import fitted
 from ifejax.workflows.lifetimes.inputs import MIN_BINS, tail_start
@@ -23,7 +24,7 @@ from ifejax.workflows.lifetimes.model import PHOTONS, SHIFT, LifetimeFit, Model
 # Relative. A long run's counting error is 0.03 %, but sound fits of one real decay differ by up to
 # 2 % with their range and their IRF. A move under this goes into the total, and never blocks.
 _MIN_BLOCKING_MOVE = 0.02
-_MAX_PHOTONS_PER_PULSE = 0.05  # TCSPC practice keeps under 0.01 to 0.05
+_MAX_PHOTONS_PER_PULSE = 0.05  # TCSPC practice's upper end: less is left to the budget
 _TAIL_END = 3e-3  # of the peak: where a tail fit ends, above a detector's afterpulses
 _FADED_LIFETIMES = 3  # after which a term is down to 5 %, and a tail no longer shows it
 
@@ -115,12 +116,12 @@ def with_pile_up(parameters: Mapping[str, Estimate], optimum: LifetimeFit) -> Ch
     decay = max(optimum.model.decays, key=lambda decay: decay.photons_per_pulse or 0)
     load = decay.photons_per_pulse or 0.0
     if is_moved or load > _MAX_PHOTONS_PER_PULSE:
-        what = (
-            f"its count rate is {100 * load:.2g} % of the pulse rate, so pile-up shortens it and"
-            " can add a short term that is not there. The totals include that."
+        effect = (
+            "pile-up shortens it and can add a short term that is not there. The totals include"
+            " that."
         )
-        mend = "Dim the light until that is under 1 %."
-        checked.warnings.append(Problem(decay.name, what, mend, "pile-up" if is_moved else "busy"))
+        code = "pile-up" if is_moved else "busy"
+        checked.warnings.append(high_count_rate(decay.name, load, effect, code))
     return checked
 
 
