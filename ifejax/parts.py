@@ -5,6 +5,7 @@ transforms and the scanner's test for unphysical points.
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar, dataclass_transform
@@ -147,16 +148,10 @@ def on_host(tree: T) -> T:
     return jax.tree.map(np.asarray, tree)
 
 
-_SPECS: dict[type, dict[str, Spec | None]] = {}
-
-
+@functools.cache
 def _specs(kind: type) -> dict[str, Spec | None]:
     """Each field of a class, with its meaning if it is numeric."""
-    if kind not in _SPECS:
-        _SPECS[kind] = {
-            field.name: field.metadata.get("spec") for field in dataclasses.fields(kind)
-        }
-    return _SPECS[kind]
+    return {field.name: field.metadata.get("spec") for field in dataclasses.fields(kind)}
 
 
 def assembled(kind: type[T], /, **fields: Any) -> T:
@@ -321,7 +316,7 @@ def slots(
             for name, term in _TERMS.items():
                 yield Slot(f"{path}.{i}.{name[:-1]}", (*keys, name), i, term)
     elif Part in kinds:
-        for name, inner in _specs(type(node)).items():
+        for name, inner in _specs(node.__class__).items():
             if deep or inner is not None:
                 yield from slots(vars(node)[name], (*keys, name), inner, deep, towards)
     elif spec is not None and spec.length is not None:
@@ -337,7 +332,7 @@ def parts(node: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ..
             yield from parts(child, (*keys, key))
     elif Part in type(node).__mro__:
         yield keys, node
-        for name in _specs(type(node)):
+        for name in _specs(node.__class__):
             yield from parts(vars(node)[name], (*keys, name))
 
 

@@ -95,17 +95,13 @@ def with_padding(medium: Medium, plans: Mapping[str, Plan]) -> dict[str, Plan]:
         needs = {name: _needs(medium, plans[name]) for name in family}
         for names, padding in _of_like_size(needs):
             if len({needs[name] for name in names}) > 1:
-                result |= {name: padded(plans[name], padding) for name in names}
+                result |= {name: _padded(plans[name], padding) for name in names}
     return result
 
 
-def padded(plan: Plan, padding: Padding | None) -> Plan:
-    """The plan with its axis brought to the padding's length."""
-    if padding is None:
-        return plan
-    axis = not_none(plan.axis)
-    xp = np if is_concrete(axis) else jnp
-    longer = xp.pad(xp.asarray(axis), (0, max(padding.points - len(axis), 0)), mode="edge")
+def _padded(plan: Plan, padding: Padding) -> Plan:
+    axis = np.asarray(plan.axis)
+    longer = np.pad(axis, (0, padding.points - len(axis)), mode="edge")
     return updated(plan, axis=as_array(longer), padding=padding)
 
 

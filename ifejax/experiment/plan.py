@@ -60,6 +60,7 @@ class Setup(Protocol):
     inversion: str
 
 
+@dataclasses.dataclass(frozen=True)  # with no fields, so that it can stand in a program's key
 class Observable(abc.ABC):
     """A kind of signal. A subclass sets `name` and `axis`, and gives `response`.
 
@@ -87,16 +88,6 @@ class Observable(abc.ABC):
         super().__init_subclass__(**options)
         if "name" in vars(cls):
             OBSERVABLES[cls.name] = cls()
-
-    # An observable has no state. These let it stand in the keys of compiled and stored programs.
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}()"
-
-    def __eq__(self, other: object) -> bool:
-        return type(self) is type(other)
-
-    def __hash__(self) -> int:
-        return hash(type(self))
 
     @abc.abstractmethod
     def response(self, medium: Medium, plan: "Plan") -> Signal:

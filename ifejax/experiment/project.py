@@ -256,11 +256,12 @@ class Project(paths.Experiment):
             thorough: also test the steady-state rules.
             names: of the measurements to refine. By default, all.
         """
-        plans = {}
-        for name in self.measurements if names is None else names:
-            plan = batching.padded(self.plan(name), self.measurements[name].solver.padding)
-            plans[name] = accuracy.refined(name, self.medium, plan, thorough)
-        return self._with_plans(plans)
+        return self._with_plans(
+            {
+                name: accuracy.refined(name, self.medium, self._padded_plan(name), thorough)
+                for name in (self.measurements if names is None else names)
+            }
+        )
 
     def precomputed(self, moving: Iterable[str]) -> "Project":
         """A copy for many evaluations, with all done ahead that the `moving` paths do not touch."""

@@ -39,13 +39,8 @@ class Prior:
             raise InputError(Problem("kind", f'there is no prior "{kind}".', suggest(kind, PRIORS)))
         names = PRIORS[kind]
         if set(arguments) != set(names):
-            raise InputError(
-                Problem(
-                    "kind",
-                    f"a {kind} prior takes `{names[0]}` and `{names[1]}`.",
-                    "Give just those.",
-                )
-            )
+            what = f"a {kind} prior takes `{names[0]}` and `{names[1]}`."
+            raise InputError(Problem("kind", what, "Give just those."))
         a, b = (float(arguments[name]) for name in names)
         valid, rule = {
             "normal": (b > 0, "sigma above 0"),
@@ -57,11 +52,8 @@ class Prior:
             ),
         }[kind]
         if not (valid and math.isfinite(a + b)):
-            raise InputError(
-                Problem(
-                    "kind", f"a {kind} prior needs finite numbers, with {rule}.", "Change them."
-                )
-            )
+            what = f"a {kind} prior needs finite numbers, with {rule}."
+            raise InputError(Problem("kind", what, "Change them."))
         object.__setattr__(self, "kind", kind)
         object.__setattr__(self, "arguments", (a, b))
 

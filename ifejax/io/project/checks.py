@@ -1,5 +1,6 @@
 """Whether a project's curves, as their files gave them, can carry its measurements."""
 
+import dataclasses
 import math
 from collections.abc import Collection, Iterator, Mapping
 
@@ -226,11 +227,5 @@ def _deepest_use(project: Project, name: str) -> tuple[float, float]:
 
 
 def _scaled(floor: NoiseFloor, factor: float) -> NoiseFloor:
-    return NoiseFloor(
-        baseline=factor * floor.baseline,
-        baseline_error=factor * floor.baseline_error,
-        noise=factor * floor.noise,
-        flat=floor.flat,
-        floor=factor * floor.floor,
-        edge=floor.edge,
-    )
+    heights = ("baseline", "baseline_error", "noise", "floor")
+    return dataclasses.replace(floor, **{key: factor * getattr(floor, key) for key in heights})

@@ -209,8 +209,8 @@ class MeasurementTables:
         if traces and traces[0].sigma is not None:
             if value is not None and _sigma_curve(value) is None:
                 raise InputError("the data have a `sigma` of their own. Remove one of the two.")
-            sigma = np.stack([np.asarray(trace.sigma) for trace in traces])
-            return sigma.reshape(arguments["data"].shape)
+            rows = np.stack([np.asarray(trace.sigma) for trace in traces])
+            return rows.reshape(arguments["data"].shape)
         if value is None:
             return None
         if isinstance(value, str):
@@ -223,12 +223,12 @@ class MeasurementTables:
                 if problem is not None and np.array_equal(trace.y, np.round(abs(trace.y))):
                     warn(problem.under(key, ": "))
             return value
-        table = self.fields.problems.table(key, value, ("sigma",))
-        if "sigma" not in table:
+        sigma = self.fields.problems.table(key, value, ("sigma",)).get("sigma")
+        if sigma is None:
             raise InputError('give "poisson", or { sigma = ... }.')
-        if isinstance(table["sigma"], Mapping):
+        if isinstance(sigma, Mapping):
             raise InputError("a curve of σ needs `data` from a file. Give one number.")
-        return number(table["sigma"], "", POSITIVE)
+        return number(sigma, "", POSITIVE)
 
 
 def _stacked(

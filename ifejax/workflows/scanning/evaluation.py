@@ -98,16 +98,13 @@ class Scanner:
         A bent contour can miss a pole without its own estimate showing it, so it is checked there
         against a Bromwich line. On such a line the estimate can be trusted.
         """
-        levels = {
-            name: level
-            for name, level in project.levels.items()
-            if project.measurements[name].kind.is_time_resolved and level < LINE
-        }
-        if not levels:
+        levels = project.levels
+        decays = [name for name in levels if project.measurements[name].kind.is_time_resolved]
+        if all(levels[name] >= LINE for name in decays):
             return project
         for point in extremes.of_points(project, self.moving, self.layout.points.survey()):
             there = paths.assign(project, self.layout.points.named(point))
-            for name in [name for name, level in levels.items() if level < LINE]:
+            for name in [name for name in decays if levels[name] < LINE]:
                 with contextlib.suppress(InputError):
                     plan = accuracy.refined(name, there.medium, there.plan(name), thorough=False)
                     levels[name] = max(levels[name], min(plan.level, LINE))

@@ -126,8 +126,8 @@ class Layout:
     def fingerprint(self) -> str:
         """A SHA-256 of all that the result depends on.
 
-        The solvers are left out: they follow from the rest, up to a rounding that differs between
-        machines.
+        The solvers are left out: they change a result only within its error, and their rounding
+        differs between machines.
         """
         project = (self.project.medium, self.project.measurements, self.project.detectors)
         scan = (self.points, self.points.paths, self.curves, self.chunk, self.attrs)
@@ -193,7 +193,7 @@ class Layout:
 
 
 def _serialised(node: Any) -> Iterator[bytes]:
-    """Every value under a node, but for the tables that a geometry keeps in private fields."""
+    """Every value under a node, but for private fields, which hold solvers and their tables."""
     if isinstance(node, np.ndarray | jax.Array):
         yield f"{node.dtype}{node.shape}".encode()
         yield np.asarray(node).tobytes()
