@@ -25,6 +25,7 @@ _GRAVE = {
     "steep-absorbance": "the absorbance is too steep for two instruments to agree on it",
     "red-absorber": "the absorbance is not that of one dye",
     "scatter": "scattered light is counted as emission",
+    "uncorrected": "it is not corrected exactly once for the detector's response",
 }
 
 
