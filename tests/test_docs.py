@@ -54,6 +54,7 @@ CHECKS = {"index.md": check_first_page, "python.md": check_python_page}
 
 
 @pytest.mark.parametrize("page", [name for name, text in TEXTS.items() if BLOCK.search(text)])
+@pytest.mark.slow
 def test_a_page_can_be_followed_word_for_word(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "fits", tmp_path / "fits")
     monkeypatch.chdir(tmp_path)

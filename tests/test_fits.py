@@ -10,6 +10,7 @@ import pytest
 
 import ifejax as ife
 
+pytestmark = pytest.mark.slow
 FITS = Path(__file__).parents[1] / "fits"
 MADE = runpy.run_path(str(FITS / "make_data.py"))
 NAMES = sorted(

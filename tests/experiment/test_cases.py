@@ -6,6 +6,8 @@ from synthetic import CASES, of_peak
 
 import ifejax as ife
 
+pytestmark = pytest.mark.slow
+
 
 def check(folder):
     project = ife.load(folder / "project.toml")

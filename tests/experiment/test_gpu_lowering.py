@@ -14,6 +14,7 @@ from ifejax.experiment.project import predict_once
 from ifejax.parts import updated
 from ifejax.workflows.scanning.kernel import at_point
 
+pytestmark = pytest.mark.slow
 NETWORK = CASES / "network"
 YIELD = "components.dye.quantum_yield"
 

@@ -94,6 +94,7 @@ def summed(values, whole):
 
 
 @pytest.mark.parametrize("name", PLANS)
+@pytest.mark.slow
 def test_gradients_agree_with_finite_differences_and_stay_finite_at_zero(name):
     whole = project(name)
     random = np.random.default_rng(0)
@@ -129,6 +130,7 @@ def test_the_sum_over_generations_has_first_and_second_derivatives_in_both_modes
 
 
 @pytest.mark.parametrize("nodes", [5, 300])
+@pytest.mark.slow
 def test_the_sum_over_wavelengths_has_first_and_second_derivatives_in_both_modes(nodes):
     random = np.random.default_rng(0)
     weights = random.random((3, 7))

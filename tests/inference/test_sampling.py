@@ -76,6 +76,7 @@ def test_diagnostics_are_those_of_arviz(memory):
     )
 
 
+@pytest.mark.slow
 def test_the_model_can_be_extended_and_used_for_svi():
     result = ife.fit(linear(0.5)[0], [YIELD])
     base = ife.numpyro_model(result)
@@ -96,6 +97,7 @@ def test_the_model_can_be_extended_and_used_for_svi():
     assert trace[YIELD]["value"] == pytest.approx(0.75, abs=0.03)
 
 
+@pytest.mark.slow
 def test_recover_from_the_command_line(tmp_path):
     """On short chains. `benchmarks/posterior.py` runs the defaults."""
     options = ["--out", tmp_path, "--chains", "2", "--draws", "300", "--warmup", "100"]

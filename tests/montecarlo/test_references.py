@@ -11,6 +11,7 @@ import ifejax as ife
 from ifejax import planar_monte_carlo, trace_beam, trace_light
 from ifejax.io.project.reader import load_draft
 
+pytestmark = pytest.mark.slow
 # Percent of the incident photons that leave one face: bottom, top, long edge, short edge.
 PLATE_WALLS = (["x+"], ["x-"], ["z-", "z+"], ["y-", "y+"])
 PLATE_ROWS = {True: (49.08, 13.96, 6.98, 5.77), False: (49.47, 14.35, 6.94, 5.57)}

@@ -49,6 +49,7 @@ def test_warnings_that_differ_only_in_their_place_are_merged():
     ]
 
 
+@pytest.mark.slow
 def test_a_browser_shows_the_answer_and_the_verdict_first(tmp_path):
     browser = shutil.which("chromium")
     if browser is None:

@@ -11,6 +11,7 @@ from synthetic import CASES
 import ifejax
 from ifejax import Measurement, Project
 
+pytestmark = pytest.mark.slow
 YIELD = "components.shifter.quantum_yield"
 PLATE = Path(__file__).parents[3] / "fits" / "plate"
 

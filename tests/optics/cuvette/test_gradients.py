@@ -13,6 +13,7 @@ from ifejax import Component, Cuvette, Measurement, Medium, Project, Source
 from ifejax.optics.cell3d import linear
 from ifejax.parts import as_array
 
+pytestmark = pytest.mark.slow
 GRID = np.linspace(300, 500, 21)
 KEY = "measurements.m.geometry."
 BENCH = {

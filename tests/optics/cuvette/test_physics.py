@@ -148,6 +148,7 @@ def test_a_plate_of_aspect_ratio_50_agrees_with_monte_carlo(bench, agrees_with_m
     agrees_with_monte_carlo(project)
 
 
+@pytest.mark.slow
 def test_strong_trapping(agrees_with_monte_carlo):
     medium = ifejax.load(CASES / "trapped" / "project.toml").medium
     cell = Cuvette(SIZE, "front", outside_index=float(medium.refractive_index), wall_loss=0.02)

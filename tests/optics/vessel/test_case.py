@@ -6,6 +6,7 @@ from synthetic import CASES
 
 import ifejax as ife
 
+pytestmark = pytest.mark.slow
 TIMES = np.arange(0.5, 400)
 
 

@@ -18,6 +18,7 @@ from ifejax.optics.sphere3d.direct import Zones
 from ifejax.optics.sphere3d.tables import Resolution, tabulate
 from ifejax.optics.sphere3d.wall import Sphere
 
+pytestmark = pytest.mark.slow
 JUNO = {"radius": 1770, "outside_index": 1.333, "sensor_radius": 1950, "zone": [10, 60]}
 # A derivative is that of the function as it is computed, so a coarse one tests it as well.
 COARSE = Resolution(Splines(9, 1e-2, 1.0), 4, 6, 6, 4.0, 24, 64, 3)

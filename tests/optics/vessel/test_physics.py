@@ -34,6 +34,7 @@ def test_the_critical_sphere():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_every_photon_gets_out_of_a_liquid_with_no_losses(bench, seed):
     random = np.random.default_rng(seed)
     radius = 10 ** random.uniform(1, 3.3)
@@ -68,6 +69,7 @@ def test_light_from_the_centre_is_a_geometric_series_of_reflections(bench):
     np.testing.assert_allclose(spectrum, expected, atol=3e-4 * expected.max())
 
 
+@pytest.mark.slow
 def test_zones_sum_to_all_sensors_and_share_evenly_from_the_centre(bench):
     medium = bench.liquid()
     near, far = (total(bench, medium, JUNO | {"zone": z}, 1600.0) for z in ([0, 50], [50, 180]))
@@ -76,6 +78,7 @@ def test_zones_sum_to_all_sensors_and_share_evenly_from_the_centre(bench):
     assert quarter == pytest.approx(total(bench, medium, JUNO, 0.0) / 4, rel=0.003)
 
 
+@pytest.mark.slow
 def test_a_decay_holds_the_light_of_the_spectrum(bench):
     times = np.linspace(0, 1, 400) ** 2 * 2000
     decay, _ = bench.solved(bench.project(bench.liquid(), JUNO, 1700.0, times))

@@ -78,7 +78,8 @@ def test_a_file_that_says_that_it_is_uncorrected_draws_a_warning(tmp_path):
     np.savetxt(tmp_path / "em.csv", table, delimiter=",", header=header, comments="")
     options = {"geometry": CELL, "excitation": BEAM, "path": 1, "quantum_yield": 0}
     with pytest.warns(IfejaxWarning, match="not corrected for the detector"):
-        ifejax.correct((AXIS, absorbance(AXIS, 0.1)), tmp_path / "em.csv", **options)
+        result = ifejax.correct((AXIS, absorbance(AXIS, 0.1)), tmp_path / "em.csv", **options)
+    assert not result.trusted
 
 
 def test_with_no_yield_the_absorber_need_not_be_the_emitter():

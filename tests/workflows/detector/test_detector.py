@@ -38,6 +38,7 @@ def folder(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_the_report_and_the_json_have_the_light_of_the_table(folder):
     _, light, error = np.loadtxt(folder / "light.csv", delimiter=",", skiprows=1)[0]
     found = json.loads((folder / "result.json").read_text())
@@ -49,6 +50,7 @@ def test_the_report_and_the_json_have_the_light_of_the_table(folder):
     assert page.count("<img") == 2
 
 
+@pytest.mark.slow
 def test_the_map_sums_to_the_light_at_each_radius(folder):
     radius, light, error = np.loadtxt(folder / "light.csv", delimiter=",", skiprows=1).T
     with xarray.open_dataset(folder / "hit_times.nc", engine="h5netcdf") as table:
@@ -66,6 +68,7 @@ def test_the_map_sums_to_the_light_at_each_radius(folder):
 
 
 @pytest.mark.parametrize("zone", [0, 3])
+@pytest.mark.slow
 def test_the_map_against_the_monte_carlo(folder, zone):
     with xarray.open_dataset(folder / "hit_times.nc", engine="h5netcdf") as table:
         cell = table.isel(radius=3, angle=zone).load()
@@ -75,6 +78,7 @@ def test_the_map_against_the_monte_carlo(folder, zone):
     assert excess.max() < min(0.02, cell.error) * cell.hits.max()
 
 
+@pytest.mark.slow
 def test_a_vertex_on_the_wall_draws_a_warning(folder):
     with pytest.warns(ife.IfejaxWarning, match="at a radius of 1770 cm"):
         light_vs_radius(draft(), radii=[0, 500, 1000, 1770], resolution=1)

@@ -43,6 +43,7 @@ def geant4(tmp_path):
     return track
 
 
+@pytest.mark.slow
 def test_the_exported_vessel_gives_the_stored_result_in_geant4(geant4, tmp_path):
     out = tmp_path / "out"
     exported = export(CASES / "vessel" / "project.toml", "geant4", out, photons=100_000)
@@ -54,6 +55,7 @@ def test_the_exported_vessel_gives_the_stored_result_in_geant4(geant4, tmp_path)
     assert exported.red_shift.change == pytest.approx(0.758 / 0.667 - 1, abs=0.015)
 
 
+@pytest.mark.slow
 def test_an_exported_cuvette_in_geant4_matches_the_monte_carlo(geant4, tmp_path, monkeypatch):
     """With scattering, lossy walls, a yield profile and an awkward name."""
     fluor = ife.Component(3 * band(350, 15), band(375, 15), 0.9, 2.0)

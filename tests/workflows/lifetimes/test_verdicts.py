@@ -47,6 +47,7 @@ def test_the_statistical_part_is_the_lifetime_over_the_root_of_the_counts():
     assert result.parameters["lifetime"].stderr == pytest.approx(1.5e-3, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_irf_s_part_is_the_scatter_of_repeats_that_differ_only_in_their_irf():
     decay = (TIMES, (1e6 * shape(0.15) + 5).round())
     runs = [fitted(decay, counted(2e4 * shape(0) + 0.1, seed), terms=1) for seed in range(16)]
@@ -77,6 +78,7 @@ def test_afterpulses_are_no_term_and_do_not_block():
     assert abs(estimate.value - 1.5) < estimate.uncertainty < 0.02 * 1.5
 
 
+@pytest.mark.slow
 def test_stray_light_before_the_rise_leaves_the_background_within_its_total(reference_data):
     name = "data/solvent-survey/tr/C153/c153_nhex_{}10mhz_425nm_4ps.phd"
     result = quietly(ife.lifetime, *(reference_data(name.format(x)) for x in ("", "irf_")))
@@ -179,6 +181,7 @@ def test_binned_residuals_keep_unit_variance_and_are_what_is_drawn():
     ("name", "tail_fit"),
     [("C153/c153_dmso_{}10mhz_425nm", 5.318), ("BOD493/bod493_etoh_{}2mhz_440nm", 5.732)],
 )
+@pytest.mark.slow
 def test_real_decays_are_trusted_and_agree_with_a_plain_tail_fit(reference_data, name, tail_fit):
     files = [
         reference_data(f"data/solvent-survey/tr/{name.format(x)}_4ps.phd") for x in ("", "irf_")

@@ -21,6 +21,8 @@ zarr.Array.__setitem__ = fatal
 """
 REPORT_CHUNKS_AND_DEVICES = """
 from ifejax.workflows.scanning.evaluation import Scanner
+
+pytestmark = pytest.mark.slow
 evaluate = Scanner.__call__
 def reported(self, region):
     batch = self.layout.points.within(region)[[0] * self.kernel.call_size]

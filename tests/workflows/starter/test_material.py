@@ -32,6 +32,7 @@ def files(tmp_path, monkeypatch):
     (tmp_path / "OPTICS.ratdb").write_text(TABLE)
 
 
+@pytest.mark.slow
 def test_the_project_holds_the_material_as_it_was_read():
     assert main([*COMMAND, "--radius", "600", "--out", "sub/p.toml"]) == 0
     project = ife.load("sub/p.toml")

@@ -188,6 +188,7 @@ TILTED = ife.Cuvette([1, 1, 3], "front", wall_loss=0.05, beam_angle=30, view_ang
         (ife.Orthogonal(1, [0.4, 0.6]), ["width"]),
     ],
 )
+@pytest.mark.slow
 def test_a_key_of_the_cell(cell, keys):
     sigmas = {key: 1.0 if "angle" in key else 0.005 for key in keys}
     found = parts(measured_in(cell, cell, uncertainties=sigmas))
@@ -197,6 +198,7 @@ def test_a_key_of_the_cell(cell, keys):
         assert found[key] == pytest.approx(np.sqrt(np.mean(np.square(steps))), rel=0.1), key
 
 
+@pytest.mark.slow
 def test_every_key_that_was_left_out_is_tried_at_a_usual_value():
     bare = ife.Cuvette([1, 1, 3], "side")
     result = measured_in(bare, bare)

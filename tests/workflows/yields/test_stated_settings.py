@@ -162,6 +162,7 @@ def assert_as_clean(result, rel):
 
 
 @pytest.mark.parametrize("dark", [(5e3, 5e3), (2e4, 5e3), (0, 5e3)])
+@pytest.mark.slow
 def test_each_scan_in_a_sphere_shows_its_own_dark_level(scan, dark):
     random = np.random.default_rng(0)
     sample = scan(random.poisson(4 * ((1 - ABSORBED) * LINE + EMITTED) + dark[0]), exposure=4)

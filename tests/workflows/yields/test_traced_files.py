@@ -32,6 +32,7 @@ def checked(folder, true):
     ("method", "textbook"),
     [("relative", {"absorptance": 0.61, "inner_filter": 0.75}), ("sphere", {"sphere": 0.51})],
 )
+@pytest.mark.slow
 def test_the_lab_case(method, textbook, tmp_path, monkeypatch):
     monkeypatch.chdir(LAB)
     assert main([*TRUTH[method], "--out", str(tmp_path / "out")]) == 0
@@ -47,6 +48,7 @@ def test_the_lab_case(method, textbook, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("block", [1, 2])
+@pytest.mark.slow
 def test_the_worked_example(block, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "fits/yield", tmp_path / "fit")
     monkeypatch.chdir(tmp_path / "fit")
