@@ -162,7 +162,7 @@ def loaded(medium, efficiency):
 
 
 def as_under_emcee(project):
-    """`replace` and `predict` with no `jit` and no tuning, at each of `DRAWS` draws from a prior.
+    """`replace` and `predict` with no `jit`, at each of `DRAWS` draws from a prior.
 
     Both yields are uniform from 0 to 1, and both lifetimes log-uniform from 0.5 to 20 ns.
     """
@@ -184,10 +184,11 @@ def workload_rows(medium, efficiency):
     product = jax.jit(jnp.matmul)
     nothing = jax.jit(lambda x: jnp.sin(x))
     small = jnp.ones(2000)
-    numpy, plain, changed, value, gradient, looped, sloped, matmul, floor = best_times(
+    numpy, plain, changed, tuned, value, gradient, looped, sloped, matmul, floor = best_times(
         lambda: recipe.decay(266, TIMES, efficiency),
         project.predict,
         as_under_emcee(loaded(medium, efficiency)),
+        as_under_emcee(loaded(medium, efficiency).tuned()),
         *as_in_a_fit(project),
         in_a_loop(project),
         in_a_loop(project, gradient=True),
@@ -207,6 +208,7 @@ def workload_rows(medium, efficiency):
     yield "… one call of a user's own `jax.jit`", faster(value)
     yield "… a plain `project.predict()`", faster(plain)
     yield "… `replace` and `predict` on a loaded project, over a prior", faster(changed / DRAWS)
+    yield "… the same after `tuned`", faster(tuned / DRAWS)
     yield "… value and gradient in a compiled loop", f"{sloped / looped:.1f} values"
     yield "… value and gradient in one call", f"{gradient / value:.1f} values"
     yield "… share of the matrix-product rate", f"{100 * share:.0f} % ({flops(project):.2g} FLOP)"

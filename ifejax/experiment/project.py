@@ -29,6 +29,8 @@ from ifejax.parts import (
     updated,
 )
 
+_Run = Callable[..., tuple[dict[str, Array], Array]]
+
 
 class Project(paths.Experiment):
     """A medium, its measurements, and what to fit or scan.
@@ -58,6 +60,7 @@ class Project(paths.Experiment):
     _scan: tuple[tuple[str, tuple[float, ...]], ...] = eqx.field(static=True)
     _uncertainties: tuple[tuple[str, Uncertainty], ...] = eqx.field(static=True)
     input_warnings: tuple[str, ...] = eqx.field(static=True)  # given as it was read and built
+    _is_tuned: bool = eqx.field(static=True)
 
     def __init__(
         self,
@@ -76,6 +79,7 @@ class Project(paths.Experiment):
         self._scan = tuple((path, tuple(map(float, axis))) for path, axis in (scan or {}).items())
         self._uncertainties = tuple((uncertainties or {}).items())
         self.input_warnings = ()
+        self._is_tuned = False
         problems = [*self.problems()]
         if problems:
             raise InputError(*problems)
@@ -161,7 +165,8 @@ class Project(paths.Experiment):
         """A copy with other values at some dotted paths. It works under `jit`, `grad` and `vmap`.
 
         Setting a fraction of a delay rescales that delay's other fractions, so that all sum to 1.
-        The copy keeps the solvers. Outside a transformation, their tables follow the new values.
+        The copy keeps the solvers. Outside a transformation their tables follow the new values,
+        and unless the project is `tuned`, a solver that fails at those values is changed.
 
         Args:
             values: by dotted path, in nm, cm, ns, mol/L and degrees.
@@ -185,14 +190,19 @@ class Project(paths.Experiment):
         if problems:
             raise InputError(*problems)
         if any(accuracy.moves_tables(self.medium, slot) for slot in changed):
-            return project._prepared()
+            project = project._prepared()
+        # Programs rely on a replaced project being ready for `jit`, where a failing solver is NaN.
+        if not self._is_tuned and any(map(_needs_tests, self.measurements.values())):
+            _, failing = project._checked(prediction.often)
+            return project.refined(thorough=True, names=failing) if failing else project
         return project
 
     def tuned(self, ranges: Mapping[str, tuple[float, float]] | None = None) -> "Project":
         """A copy with the cheapest solvers that serve its own values, and whole ranges of others.
 
         Call it outside `jit`, before a sampler or an optimiser of your own. The solvers are tried
-        at the outermost physical points of the ranges, and it warns if they fail at one.
+        at the outermost physical points of the ranges, and it warns if they fail at one. `replace`
+        then keeps them with no test, which makes it faster.
 
         Args:
             ranges: dotted paths of single values, mapped to the lowest and the highest that will
@@ -212,7 +222,7 @@ class Project(paths.Experiment):
         if not is_concrete((self, ranges)):
             mend = "Call `tuned` outside jit, grad or vmap."
             raise InputError(Problem("", "Solvers cannot be chosen for traced values.", mend))
-        project = self._with_first_solvers().refined(thorough=True)
+        project = updated(self, _is_tuned=True)._with_first_solvers().refined(thorough=True)
         return project._serving(extremes.of_ranges(self, ranges)) if ranges else project
 
     # What follows is for ifejax's own packages, and is not promised to users.
@@ -299,11 +309,15 @@ class Project(paths.Experiment):
         yield from paths.path_problems(self, "scan", self.scan)
         yield from paths.uncertainty_problems(self, self.uncertainties)
 
-    def _accurately(self, run: Callable[..., tuple[dict[str, Array], Array]]) -> dict[str, Array]:
-        """The signals from a function of `prediction`, with better solvers for those that fail."""
+    def _checked(self, run: _Run) -> tuple[dict[str, Array], list[str]]:
+        """The signals from a function of `prediction`, and the names whose solver fails."""
         plans, lengths = self._batch(cross_check=True)
         signals, serves = run(self.medium, plans, lengths=lengths)
-        failing = [*itertools.compress(sorted(signals), ~np.asarray(serves))]
+        return signals, [*itertools.compress(sorted(signals), ~np.asarray(serves))]
+
+    def _accurately(self, run: _Run) -> dict[str, Array]:
+        """The signals from a function of `prediction`, with better solvers for those that fail."""
+        signals, failing = self._checked(run)
         if not failing:
             return signals
         better = self.refined(thorough=True, names=failing)
@@ -375,7 +389,19 @@ class Project(paths.Experiment):
         return updated(self, measurements=self.measurements | changed)
 
 
-_NO_SETTINGS: dict[str, Any] = {"_fit": (), "_scan": (), "_uncertainties": (), "input_warnings": ()}
+# Of a draft, or of a copy for a fit or a scan, which see to their own solvers.
+_NO_SETTINGS: dict[str, Any] = {
+    "_fit": (),
+    "_scan": (),
+    "_uncertainties": (),
+    "input_warnings": (),
+    "_is_tuned": True,
+}
+
+
+def _needs_tests(measurement: Measurement) -> bool:
+    """A decay's rule and a geometry's tables can fail. A steady state's rule hardly ever does."""
+    return measurement.kind.is_time_resolved or bool(measurement.geometry.tolerance)
 
 
 def predict_once(project: Project) -> dict[str, np.ndarray]:

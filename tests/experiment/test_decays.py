@@ -151,5 +151,7 @@ def test_walking_into_trapping_never_gives_a_plausible_wrong_decay():
     unprepared = jax.jit(lambda project, values: project.replace(values))(mild, change)
     assert np.isnan(jax.jit(ife.Project.predict)(unprepared)["m"]).all()
     assert of_peak(unprepared.predict()["m"], right) < 1e-6
-    assert of_peak(jax.jit(ife.Project.predict)(mild.replace(change).tuned())["m"], right) < 1e-6
-    assert of_peak(mild.replace(change).predict()["m"], right) < 1e-6
+    assert of_peak(jax.jit(ife.Project.predict)(mild.replace(change))["m"], right) < 1e-6
+    kept = mild.tuned().replace(change)
+    assert kept.levels == mild.levels
+    assert of_peak(kept.predict()["m"], right) < 1e-6

@@ -58,7 +58,8 @@ def test_a_result_does_not_depend_on_what_was_called_before(seed):
         changed = used.replace(values)
         assert_identical((changed, changed.predict()), expected)
     assert_identical(used, along_a_path())
-    assert jax.tree.structure(fresh) == jax.tree.structure(used)
+    tuned = used.tuned()
+    assert jax.tree.structure(tuned.replace(values)) == jax.tree.structure(tuned)
 
 
 def test_building_or_tuning_forgets_earlier_solvers():
