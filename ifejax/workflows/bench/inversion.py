@@ -27,9 +27,11 @@ MAX_NOISE = 0.1  # of the intrinsic spectrum's peak: a point with more shows not
 _ROUGH = 1e-3  # the tolerance of the first round, which only chooses points and solvers
 _FIRST_YIELD = 0.5  # a cell with no losses traps light for ever at 1, which is costly to solve
 _HIGHEST_YIELD = 1000.0  # for a signal that no yield explains
-# A change is linear if its first step moves the spectrum by less than this share of its peak, and
-# the yield by less than this share of itself. The error is then under 2 % of the effect.
-LINEAR_REACH = 0.2
+# A change is linear if it moves the spectrum by less than this share of its peak, and the yield
+# by less than this share of itself. The linear answer is then within 5e-4 of the solved one, even
+# where most of the light is re-emitted. At five times the reach, it can miss by a sixth.
+LINEAR_REACH = 0.02
+_AGAIN = 1e-5  # the tolerance for a change that is solved again
 _ACTING = slice(-2)  # of the state: S and Q, on which the next step depends
 
 
@@ -109,20 +111,27 @@ class Inversion:
         """A start for a like solution. It keeps its points, so that a difference is smooth."""
         return replace(self, model=self.model.following(solution))
 
-    def effect(self, changed: Solution, tolerance: float) -> np.ndarray:
+    def effect(self, changed: Solution) -> np.ndarray:
         """What a change of the solution does to ln Q, to ln k and to `beam_mismatch`.
 
-        One step is made with the whole change, so that a curved dependence counts in full. Only
-        the feedback through re-emission is linear. A change beyond `LINEAR_REACH` is solved again.
+        One step is made with the whole change, so that a curved dependence counts in full. The
+        feedback through re-emission then comes from implicit differentiation. It is not linear,
+        and the solution is solved again, if the change is beyond `LINEAR_REACH` or takes the yield
+        across 1, where re-emission stops growing.
         """
-        start = self.following(changed)
-        state = start._step(self._state)
-        push = state - self._linearisation.unchanged
-        if not np.isfinite(push).all():
+        first = self.following(changed)._stepped()
+        shift = first._state - self._linearisation.unchanged
+        if not np.isfinite(shift).all():
             return np.full(3, np.nan)
-        if abs(push[_ACTING]).max() < LINEAR_REACH:
-            return self._linearisation.shift(state)[-3:]
-        return (start.solved(tolerance)._state - self._state)[-3:]
+        if self._is_linear(shift):
+            shift = self._linearisation.shift(first._state)
+        if not self._is_linear(shift):
+            shift = first.solved(_AGAIN)._state - self._state
+        return shift[-3:]
+
+    def _is_linear(self, shift: np.ndarray) -> bool:
+        crosses_one = (self.quantum_yield > 1) != (self.quantum_yield * math.exp(shift[-3]) > 1)
+        return abs(shift[_ACTING]).max() < LINEAR_REACH and not crosses_one
 
     @functools.cached_property
     def _linearisation(self) -> Linearisation:
@@ -164,19 +173,13 @@ class Inversion:
         # The generations are a geometric series, by the paper's Eq. (12), so T ≈ T₁ Q / (1 − aQ).
         # The area is then a straight line in 1/Q, whose slope is the area under T₁ alone. The
         # line also carries the result past 1, which the model does not take.
-        slope = spectrum.area * self._sum(self.model.first_generation) / self._sum(throughput)
+        slope = self._spectrum(self.model.first_generation).area
         inverse = 1 / modelled + (moved.scale - spectrum.area) / slope
         return replace(moved, quantum_yield=1 / max(inverse, 1 / _HIGHEST_YIELD))
 
-    def _quotient(self, throughput: np.ndarray) -> np.ndarray:
-        return (self.solution.signal / self.on_axis(throughput))[self.reliable]
-
-    def _sum(self, throughput: np.ndarray) -> float:
-        x = self.solution.wavelengths[self.reliable]
-        return float(np.trapezoid(self._quotient(throughput), x))
-
     def _spectrum(self, throughput: np.ndarray) -> Completed:
-        return self.complete(self.model, self.reliable, self._quotient(throughput))
+        quotient = self.solution.signal / self.on_axis(throughput)
+        return self.complete(self.model, self.reliable, quotient[self.reliable])
 
     def _lost_from_line(self, spectrum: Completed, throughput: np.ndarray) -> float:
         """The blank's line less the sample's, once the emission under it is taken out."""

@@ -6,6 +6,7 @@ into each solution's result. Causes are independent, and their parts add in quad
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ifejax.errors import InputError, Problem, collected_warnings
 from ifejax.inference.results import MISFIT, STATISTICAL, Estimate
 from ifejax.workflows.bench.intrinsic import TOLERANCE
 from ifejax.workflows.bench.inversion import Inversion
-from ifejax.workflows.yields.variations import Variation, brighter
+from ifejax.workflows.yields.variations import Variation
 
 MOST_DEVIATIONS = 3.0  # beyond this, two values disagree
 _SIGNIFICANCE = 0.003  # the same, as a probability
@@ -79,7 +80,7 @@ def _move(base: Inversion, variation: Variation) -> np.ndarray:
                     changed = variation.change(base, sign * share * variation.sigma)
                     if changed is None:
                         return np.zeros(3)
-                    step = base.effect(changed, TOLERANCE)
+                    step = base.effect(changed)
             except (ValueError, ArithmeticError):  # past a limit, such as a window at the wall
                 continue
             if np.isfinite(step).all():
@@ -140,9 +141,7 @@ def combine(
     effects = {error: rows[0] for error, rows in found.items()}
     misfits = np.zeros(len(samples))
     if scale is not None:
-        # d ln Q / d ln k, which re-emission makes smaller than 1 in size.
-        dimmed = [x.effect(brighter(x.solution, -_SCALE_STEP), TOLERANCE)[0] for x in samples]
-        slopes = np.array(dimmed) / _SCALE_STEP
+        slopes = np.array([_scale_slope(sample) for sample in samples])
         # An error that sample and standard share, such as the cell's, partly cancels here.
         for error, effect in scale.effects.items():
             effects[error] = effects.get(error, 0) + slopes * effect
@@ -169,3 +168,13 @@ def combine(
     each = [estimate(weights, 0.0) for weights in np.eye(len(samples))]
     mean = estimate(agreed.weights, agreed.scatter)
     return Combined(samples, scale, mean, each, agreed, beam_deviations)
+
+
+def _scale_slope(sample: Inversion) -> float:
+    """d ln Q / d ln k. Re-emission makes it smaller than 1 in size.
+
+    It is solved for, because it decides how well two large effects of the cell cancel.
+    """
+    larger = replace(sample.solution, scale=sample.scale * math.exp(_SCALE_STEP))
+    other = sample.following(larger).solved(TOLERANCE)
+    return math.log(other.quantum_yield / sample.quantum_yield) / _SCALE_STEP

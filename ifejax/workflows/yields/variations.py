@@ -99,7 +99,7 @@ def variations(geometry: Geometry, sigmas: Mapping[str, float]) -> list[Variatio
     return [variation for variation in sized if variation.sigma > 0]
 
 
-def brighter(solution: Solution, step: float | np.ndarray) -> Solution:
+def _brighter(solution: Solution, step: float | np.ndarray) -> Solution:
     """The solution with a step added to the logarithm of its signal."""
     return replace(solution, signal=solution.signal * np.exp(step))
 
@@ -118,17 +118,17 @@ def _liquid(solution: Solution) -> bool:
 
 def _of_emission() -> Iterator[Variation]:
     def noise(base: Inversion, step: float) -> Solution:
-        return brighter(base.solution, step * base.area_noise)
+        return _brighter(base.solution, step * base.area_noise)
 
     def drift(base: Inversion, step: float) -> Solution:
         line = base.solution.line
         if line is not None:  # the sample's whole scan moves against the blank's
             line = line._replace(sample=line.sample * math.exp(step))
-        return replace(brighter(base.solution, step), line=line)
+        return replace(_brighter(base.solution, step), line=line)
 
     def tilt(base: Inversion, step: float) -> Solution:
         solution = base.solution
-        return brighter(solution, step * (solution.wavelengths - solution.excitation) / 100)
+        return _brighter(solution, step * (solution.wavelengths - solution.excitation) / 100)
 
     def background(base: Inversion, step: float) -> Solution | None:
         solution = base.solution
@@ -253,7 +253,7 @@ def _of_cell(geometry: Geometry, sigmas: Mapping[str, float]) -> Iterator[Variat
             return None
 
     def reemission(base: Inversion, step: float) -> Solution:
-        return brighter(base.solution, step * _ONE_AXIS * base.reemitted)
+        return _brighter(base.solution, step * _ONE_AXIS * base.reemitted)
 
     advice = "Measure the cell better, or dilute: the less a solution absorbs, the less it matters."
     for slot, _ in geometry.practices():
