@@ -13,12 +13,12 @@ import numpy as np
 Step = Callable[[np.ndarray], np.ndarray]
 
 _MEMORY = 4  # steps: older ones were made too far from the solution to say anything about it
-_LONGEST_LEAP = 2.0  # in each coordinate, which should be a logarithm or of order 1
+_MAX_EXTRAPOLATION = 2.0  # in each coordinate, which should be a logarithm or of order 1
 _DIFFERENCE = 1e-4  # far above the rounding of `step`, and far below its curvature
 # Of r: what is left of it is passed on without its feedback, which is a small part of it again.
-_UNRESOLVED = 0.01
+_RESIDUAL_TOLERANCE = 0.01
 _NEGLIGIBLE = 1e-9
-_MOST_DIRECTIONS = 10  # new ones for one r. J has only a few that matter.
+_MAX_DIRECTIONS = 10  # new ones for one r. J has only a few that matter.
 
 
 def fixed_point(
@@ -43,8 +43,8 @@ def fixed_point(
         if len(residuals) > 1:
             changes = np.diff(residuals[-_MEMORY:], axis=0).T
             weights = np.linalg.lstsq(changes, residuals[-1], rcond=1e-8)[0]
-            leap = weights @ np.diff(outputs[-_MEMORY:], axis=0)
-            guess = guess - np.clip(leap, -_LONGEST_LEAP, _LONGEST_LEAP)
+            extrapolation = weights @ np.diff(outputs[-_MEMORY:], axis=0)
+            guess = guess - np.clip(extrapolation, -_MAX_EXTRAPOLATION, _MAX_EXTRAPOLATION)
     return outputs[-1], False
 
 
@@ -63,12 +63,12 @@ class Linearisation:
 
     def shift(self, changed: np.ndarray) -> np.ndarray:
         """How far the solution moves if the step from it gives `changed`, and not `unchanged`."""
-        push = changed - self.unchanged
-        goal = max(_UNRESOLVED * float(np.linalg.norm(push)), _NEGLIGIBLE)
-        for count in range(_MOST_DIRECTIONS + 1):
-            weights = np.linalg.lstsq(self._images.T, push, rcond=None)[0]
-            rest = push - weights @ self._images
-            if np.linalg.norm(rest) <= goal or count == _MOST_DIRECTIONS:
+        residual = changed - self.unchanged
+        goal = max(_RESIDUAL_TOLERANCE * float(np.linalg.norm(residual)), _NEGLIGIBLE)
+        for count in range(_MAX_DIRECTIONS + 1):
+            weights = np.linalg.lstsq(self._images.T, residual, rcond=None)[0]
+            rest = residual - weights @ self._images
+            if np.linalg.norm(rest) <= goal or count == _MAX_DIRECTIONS:
                 break
             self._add(rest / np.linalg.norm(rest))
         return weights @ self._directions + rest

@@ -1,4 +1,4 @@
-"""The paper's front-face fluorometer."""
+"""The paper's front-face fluorometer. Its Eq. (26) is the semi-infinite slab, at an angle of 0."""
 
 import math
 from typing import ClassVar

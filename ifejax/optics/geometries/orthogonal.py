@@ -1,4 +1,4 @@
-"""The paper's right-angle fluorometer."""
+"""The paper's right-angle fluorometer: its Eqs. (24) and (25)."""
 
 from collections.abc import Iterator
 from typing import ClassVar

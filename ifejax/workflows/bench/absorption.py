@@ -17,21 +17,13 @@ def read_absorbance(role: str, named: Any) -> curves.Absorption:
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Absorption:
-    """What a liquid absorbs, as it was measured.
+    """What a liquid absorbs, as it was measured."""
 
-    Attributes:
-        source: the name of the measurement, which several dilutions may share.
-        curve: the coefficient in 1/cm, base e. Noise may make it negative.
-        floor: its baseline and noise, as they were found.
-        is_zero_beyond: its blue end and its red end. Otherwise it is level there.
-        is_scaled: whether it was measured at another concentration.
-    """
-
-    source: str
-    curve: curves.Curve
-    floor: curves.NoiseFloor
-    is_zero_beyond: tuple[bool, bool] = (False, False)
-    is_scaled: bool = False
+    source: str  # the name of the measurement, which several dilutions may share
+    curve: curves.Curve  # the coefficient in 1/cm, base e. Noise may make it negative.
+    floor: curves.NoiseFloor  # its baseline and noise, as they were found
+    is_zero_beyond: tuple[bool, bool]  # its blue end and its red end. Otherwise it is level there.
+    is_scaled: bool = False  # whether it was measured at another concentration
 
     @property
     def span(self) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from ifejax.errors import Problem, warn
 from ifejax.medium.tail_checks import pair_mismatch
 from ifejax.medium.tails import JOIN_LEVEL
 from ifejax.workflows.bench.completion import extrapolated
-from ifejax.workflows.bench.inversion import Inversion, invert, is_drowned
+from ifejax.workflows.bench.inversion import Inversion, invert, is_too_noisy
 from ifejax.workflows.bench.solution import Solution, Tail
 
 GRID_POINTS = 256  # one length for every run, so that a compiled model serves them all
@@ -77,7 +77,7 @@ def _reliable(inversion: Inversion) -> np.ndarray:
     survival = inversion.on_axis(inversion.model.first_generation)
     survival /= survival[usable].max()
     lit = usable & (survival > _MIN_SURVIVAL)
-    hidden = usable & (is_drowned(inversion.solution, survival, lit) | ~lit)
+    hidden = usable & (is_too_noisy(inversion.solution, survival, lit) | ~lit)
     # Points to the blue of a hidden stretch go too, so that it is inferred and not bridged.
     reliable = usable & (np.arange(len(lit)) > np.flatnonzero(hidden).max(initial=-1))
     return reliable if reliable.sum() >= 3 else usable

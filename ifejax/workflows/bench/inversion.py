@@ -24,44 +24,30 @@ from ifejax.workflows.bench.solution import Solution
 
 MAX_STEPS = 60  # a sound solution takes under 10
 MAX_NOISE = 0.1  # of the intrinsic spectrum's peak: a point with more shows nothing
-_ROUGH = 1e-3  # the tolerance of the first round, which only chooses points and solvers
+_FIRST_TOLERANCE = 1e-3  # the first round only chooses points and solvers
 _FIRST_YIELD = 0.5  # a cell with no losses traps light for ever at 1, which is costly to solve
 _HIGHEST_YIELD = 1000.0  # for a signal that no yield explains
 # A change is linear if it moves the spectrum by less than this share of its peak, and the yield
 # by less than this share of itself. The linear answer is then within 5e-4 of the solved one, even
 # where most of the light is re-emitted. At five times the reach, it can miss by a sixth.
 LINEAR_REACH = 0.02
-_AGAIN = 1e-5  # the tolerance for a change that is solved again
-_ACTING = slice(-2)  # of the state: S and Q, on which the next step depends
+_EFFECT_TOLERANCE = 1e-5  # of a change that is solved again: far under its size
+_UNKNOWNS = slice(-2)  # of the state: S and Q, on which the next step depends
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Inversion:
-    """What one solution's spectrum says.
-
-    Attributes:
-        model: that of the solution.
-        complete: what is assumed where the scan shows nothing.
-        reliable: true for the scan's points that show the intrinsic spectrum.
-        emission: the intrinsic spectrum on the model's grid, per nm and of unit area.
-        throughput: T on that grid.
-        quantum_yield: as given, or as found. Then it may exceed 1.
-        scale: the instrument's k: the signal's area for each incident photon that is detected.
-        beam_mismatch: in a sphere, the logarithm of the measured over the predicted share of the
-            beam that is absorbed. Otherwise 0.
-        unseen: the share of `emission` that lies beyond the reliable points, and is inferred.
-        converged: whether the fixed point was reached.
-    """
+    """What one solution's spectrum says."""
 
     model: Model
-    complete: Completion
-    reliable: np.ndarray
-    emission: np.ndarray
-    throughput: np.ndarray
-    quantum_yield: float
-    scale: float = 1.0
-    beam_mismatch: float = 0.0
-    unseen: float = 0.0
+    complete: Completion  # what is assumed where the scan shows nothing
+    reliable: np.ndarray  # true for the scan's points that show the intrinsic spectrum
+    emission: np.ndarray  # S on the model's grid, per nm and of unit area
+    throughput: np.ndarray  # T on that grid
+    quantum_yield: float  # as given, or as found. Then it may exceed 1.
+    scale: float = 1.0  # k: the signal's area for each incident photon that is detected
+    beam_mismatch: float = 0.0  # in a sphere, ln(measured / predicted share of the beam absorbed)
+    unseen: float = 0.0  # the share of S that lies beyond the reliable points, and is inferred
     converged: bool = False
 
     @property
@@ -102,9 +88,9 @@ class Inversion:
         def step(state: np.ndarray) -> np.ndarray:
             nonlocal last
             last = self._at(state)._stepped()
-            return last._state[_ACTING]
+            return last._state[_UNKNOWNS]
 
-        converged = fixed_point(step, self._state[_ACTING], tolerance, MAX_STEPS)[1]
+        converged = fixed_point(step, self._state[_UNKNOWNS], tolerance, MAX_STEPS)[1]
         return replace(last, converged=converged)
 
     def following(self, solution: Solution) -> Self:
@@ -126,12 +112,12 @@ class Inversion:
         if self._is_linear(shift):
             shift = self._linearisation.shift(first._state)
         if not self._is_linear(shift):
-            shift = first.solved(_AGAIN)._state - self._state
+            shift = first.solved(_EFFECT_TOLERANCE)._state - self._state
         return shift[-3:]
 
     def _is_linear(self, shift: np.ndarray) -> bool:
         crosses_one = (self.quantum_yield > 1) != (self.quantum_yield * math.exp(shift[-3]) > 1)
-        return abs(shift[_ACTING]).max() < LINEAR_REACH and not crosses_one
+        return abs(shift[_UNKNOWNS]).max() < LINEAR_REACH and not crosses_one
 
     @functools.cached_property
     def _linearisation(self) -> Linearisation:
@@ -217,7 +203,7 @@ def invert(
         quantum_yield=quantum_yield,
     )
     # Each round chooses the points and the solvers for the answer so far.
-    for goal in (_ROUGH, tolerance):
+    for goal in (_FIRST_TOLERANCE, tolerance):
         found = replace(found, reliable=choose(found))
         emission = found._spectrum(found.throughput).shape
         model = found.model.tuned(emission, min(found.quantum_yield, 1.0))
@@ -225,7 +211,7 @@ def invert(
     return found
 
 
-def is_drowned(solution: Solution, survival: np.ndarray, lit: np.ndarray) -> np.ndarray:
+def is_too_noisy(solution: Solution, survival: np.ndarray, lit: np.ndarray) -> np.ndarray:
     """Where dividing by the share of the light that survives lifts the noise past `MAX_NOISE`.
 
     The peak is that of the `lit` points that stand clear of their noise. Where over half the light

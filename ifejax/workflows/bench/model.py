@@ -25,19 +25,12 @@ FLOOR = 1e-12  # of a curve's peak: what lies below is rounding, and keeps it fr
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Model:
-    """A liquid in its cell, for any spectrum and yield.
-
-    Attributes:
-        solution: whose absorption, cell and beam it has.
-        grid: (L,) the wavelengths in nm.
-        coefficient: (L,) the absorption in 1/cm, base e.
-        project: with one measurement for the spectrum, and in a sphere one for the line.
-    """
+    """A solution's absorption, cell and beam, for any spectrum and yield."""
 
     solution: Solution
-    grid: np.ndarray
-    coefficient: np.ndarray
-    project: Project
+    grid: np.ndarray  # nm
+    coefficient: np.ndarray  # the absorption on the grid in 1/cm, base e
+    project: Project  # with one measurement for the spectrum, and in a sphere one for the line
 
     @classmethod
     def of(cls, solution: Solution, grid: np.ndarray) -> Self:

@@ -41,50 +41,28 @@ class Solution:
 
     Its spectrum gives one unknown number. If `quantum_yield` is known, that is the instrument's
     scale. If the scale is known, as `scale` or from the `line`, it is the yield.
-
-    Attributes:
-        name: for results and messages.
-        wavelengths: the emission scan's axis in nm.
-        signal: photons per nm and per unit of exposure, on the instrument's scale.
-        noise: the standard deviation of each point of `signal`.
-        usable: false where scatter, a mask or clipping hides the emission.
-        absorption: at this solution's concentration.
-        excitation: in nm.
-        refractive_index: the liquid's.
-        geometry: the cell.
-        quantum_yield: if it is known.
-        scale: the instrument's, from a standard.
-        line: in an integrating sphere.
-        temperature: in K.
-        stated_excitation: that in its file.
-        background: the constant that has been subtracted from `signal`.
-        background_error: its standard deviation, with that of a sphere's dark level.
-        tail: for a thermal tail. None keeps the measured one.
-        clear_from: the wavelength past which a measured tail is only noise, and counts as zero.
-        beam_change: added to the absorption coefficient at the excitation, in 1/cm.
-        unseen_factor: multiplies the parts of the spectrum that are inferred and not measured.
     """
 
     name: str
-    wavelengths: np.ndarray
-    signal: np.ndarray
-    noise: np.ndarray
-    usable: np.ndarray
-    absorption: Absorption
-    excitation: float
+    wavelengths: np.ndarray  # the emission scan's axis in nm
+    signal: np.ndarray  # photons per nm and per unit of exposure, on the instrument's scale
+    noise: np.ndarray  # the standard deviation of each point of `signal`
+    usable: np.ndarray  # false where scatter, a mask or clipping hides the emission
+    absorption: Absorption  # at this solution's concentration
+    excitation: float  # nm
     refractive_index: float
     geometry: Geometry
     quantum_yield: float | None = None
-    scale: float | None = None
-    line: Line | None = None
-    temperature: float = ROOM_TEMPERATURE
-    stated_excitation: float | None = None
-    background: float = 0.0
-    background_error: float = 0.0
-    tail: Tail | None = None
-    clear_from: float = math.inf
-    beam_change: float = 0.0
-    unseen_factor: float = 1.0
+    scale: float | None = None  # the instrument's, from a standard
+    line: Line | None = None  # in an integrating sphere
+    temperature: float = ROOM_TEMPERATURE  # K
+    stated_excitation: float | None = None  # that in its file
+    background: float = 0.0  # the constant that has been subtracted from `signal`
+    background_error: float = 0.0  # its standard deviation, with that of a sphere's dark level
+    tail: Tail | None = None  # for a thermal tail. None keeps the measured one.
+    clear_from: float = math.inf  # nm past which a measured tail is only noise, and counts as zero
+    beam_change: float = 0.0  # 1/cm, added to the absorption coefficient at the excitation
+    unseen_factor: float = 1.0  # on the parts of the spectrum that are inferred and not measured
 
     @property
     def is_standard(self) -> bool:

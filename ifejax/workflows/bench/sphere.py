@@ -17,9 +17,9 @@ from ifejax.workflows.bench.solution import Line
 
 _LINE_EDGE = 1e-3  # of the line's height above its floor. A Gaussian is there at 1.6 widths.
 _FLOOR_WIDTHS = (2, 4)  # of the line at half its height: from where to where its floor is read
-_FAR = 30.0  # nm from the line, beyond which little of its stray light is left
+_STRAY_REACH = 30.0  # nm from the line, beyond which little of its stray light is left
 _END_SHARE = 0.2  # of the points on the line's red side: the stretch that may show the dark level
-_FEWEST = 4  # points that can show a level
+_MIN_POINTS = 4  # points that can show a level
 
 
 class Scans(NamedTuple):
@@ -125,14 +125,14 @@ def _beside(blank: Spectrum, span: Sequence[float], dark: float) -> float:
     """The level of the stray light just outside the line."""
     distance = abs(blank.curve.x - np.mean(span)) / np.ptp(span)
     near = (distance > 0.5) & (distance <= 1.5)
-    return float(np.median(blank.curve.y[near])) if near.sum() >= _FEWEST else dark
+    return float(np.median(blank.curve.y[near])) if near.sum() >= _MIN_POINTS else dark
 
 
 def _blank_dark(blank: Spectrum, span: Sequence[float]) -> float:
     """The level far from the line, or in a short scan beside it."""
     x = blank.curve.x
-    for quiet in (abs(x - np.mean(span)) > _FAR, (x < span[0]) | (x > span[1])):
-        if quiet.sum() >= _FEWEST:
+    for quiet in (abs(x - np.mean(span)) > _STRAY_REACH, (x < span[0]) | (x > span[1])):
+        if quiet.sum() >= _MIN_POINTS:
             return float(np.median(blank.curve.y[quiet]))
     return 0.0
 
@@ -158,7 +158,7 @@ def _floor(
     red = np.flatnonzero(x > span[1])
     levels = []
     for end in (np.flatnonzero(x < span[0]), red[round((1 - _END_SHARE) * len(red)) :]):
-        if len(end) >= _FEWEST:
+        if len(end) >= _MIN_POINTS:
             first, second = (y[half].mean() for half in np.array_split(end, 2))
             error = math.sqrt(np.mean(np.diff(y[end]) ** 2) / 2 / len(end))
             # The two halves differ with twice the error of their mean.

@@ -10,7 +10,7 @@ import numpy as np
 from ifejax.errors import InputError, Problem
 from ifejax.medium.tails import JOIN_LEVEL
 from ifejax.workflows.bench.completion import bridged
-from ifejax.workflows.bench.inversion import Inversion, invert, is_drowned
+from ifejax.workflows.bench.inversion import Inversion, invert, is_too_noisy
 from ifejax.workflows.bench.model import FAINT
 from ifejax.workflows.bench.solution import Solution, Tail
 
@@ -56,7 +56,7 @@ class Corrector:
         throughput = found.on_axis(found.throughput)
         factor = _unattenuated(found) / throughput
         # Points that are merely noisy are not shown, but their sum still estimates their light.
-        dark = is_drowned(solution, throughput / throughput.max(), found.reliable)
+        dark = is_too_noisy(solution, throughput / throughput.max(), found.reliable)
         dark |= solution.usable & ~found.reliable
         light = np.maximum(solution.signal, 0) * (solution.usable & ~dark)
         spectrum = np.zeros_like(x)

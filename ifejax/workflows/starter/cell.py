@@ -14,21 +14,13 @@ from ifejax.workflows.starter.draft import Draft, normal
 
 @dataclasses.dataclass(frozen=True)
 class Cell:
-    """The geometry that all measurements of a first project share.
+    """The geometry that all measurements of a first project share."""
 
-    Attributes:
-        table: its `geometry`, with None for what the user must fill in.
-        guessed: the keys of the table that the user did not state.
-        spreads: the wider standard deviations of keys that the user did not state.
-        geometry: the cell, if the table is complete.
-        is_fitted: whether the fit is to free its unknowns.
-    """
-
-    table: dict[str, Any]
-    guessed: tuple[str, ...]
-    spreads: dict[str, float]
-    geometry: Geometry | None
-    is_fitted: bool
+    table: dict[str, Any]  # its `geometry`, with None for what the user must fill in
+    guessed: tuple[str, ...]  # the keys of the table that the user did not state
+    spreads: dict[str, float]  # the wider standard deviations of keys that were not stated
+    geometry: Geometry | None  # if the table is complete
+    is_fitted: bool  # whether the fit is to free its unknowns
 
     @classmethod
     def described_by(cls, stated: Mapping[str, Any], is_fitted: bool) -> Self:
@@ -93,7 +85,7 @@ class Cell:
                 path = f"measurements.{leader}.geometry.{slot.path}"
                 draft.fit(path, prior=normal(slot.get(self.geometry), sigma), also=everywhere)
             else:
-                draft.doubt(everywhere, float(f"{sigma:.2g}"))
+                draft.uncertainty(everywhere, float(f"{sigma:.2g}"))
 
 
 def _built(table: Mapping[str, Any]) -> Geometry | None:

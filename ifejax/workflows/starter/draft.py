@@ -95,7 +95,7 @@ class Draft:
         """Free a path, with the keys of an entry of `[fit]`."""
         self.free.setdefault(path, Entry(how, meaning))
 
-    def doubt(self, path: str, sigma: Any, meaning: str = "") -> None:
+    def uncertainty(self, path: str, sigma: Any, meaning: str = "") -> None:
         """Give a fixed value its standard deviation."""
         self.uncertain.setdefault(path, Entry(sigma, meaning))
 

@@ -146,7 +146,7 @@ class Dye:
 
 
 @dataclasses.dataclass(frozen=True)
-class Bench:
+class Inputs:
     """All that a project is written from."""
 
     settings: Settings
@@ -173,7 +173,7 @@ class Bench:
         return len({self.concentration(member, dye) for member in self.series}) > 1
 
 
-def read_bench(files: Mapping[str, Sequence[Named]], settings: Settings) -> Bench:
+def read_inputs(files: Mapping[str, Sequence[Named]], settings: Settings) -> Inputs:
     """Read each file once.
 
     Args:
@@ -199,14 +199,14 @@ def read_bench(files: Mapping[str, Sequence[Named]], settings: Settings) -> Benc
         item.name = name
     dyes = _paired(found["absorbance"], found["emission"])
     lamp = found["lamp"][0] if found["lamp"] else None
-    bench = Bench(settings, dyes, found["spectrum"], found["decay"], found["irf"], lamp)
+    inputs = Inputs(settings, dyes, found["spectrum"], found["decay"], found["irf"], lamp)
     for item in measured:
         if not item.beams and settings.excitation is not None:
             item.beams = [settings.excitation]
         with problems.at(item.table["file"]):
-            _check_facts(item, bench)
+            _check_facts(item, inputs)
     problems.raise_any()
-    return bench
+    return inputs
 
 
 def rise_and_fall(decay: Curve) -> tuple[float, float]:
@@ -317,19 +317,19 @@ def _paired(absorbers: list[Input], emitters: list[Input]) -> list[Dye]:
     return [Dye(name, item, emitting.get(name)) for name, item in absorbing.items()]
 
 
-def _check_facts(item: Input, bench: Bench) -> None:
+def _check_facts(item: Input, inputs: Inputs) -> None:
     """Check a measurement's keys, with a lone dye's `concentration` as `concentrations`."""
     if "concentration" in item.facts:
-        if len(bench.dyes) > 1 or "concentrations" in item.facts:
+        if len(inputs.dyes) > 1 or "concentrations" in item.facts:
             what = "its concentration does not say of what."
             raise InputError(Problem("", what, 'Give only "FILE,concentrations={NAME=...}".'))
-        item.facts["concentrations"] = {bench.dyes[0].name: item.facts.pop("concentration")}
+        item.facts["concentrations"] = {inputs.dyes[0].name: item.facts.pop("concentration")}
     problems = Problems()
-    names = [dye.name for dye in bench.dyes]
+    names = [dye.name for dye in inputs.dyes]
     problems.table("concentrations", item.facts.get("concentrations", {}), names)
     problems.raise_any()
-    for dye in bench.dyes:
-        bench.concentration(item, dye)
+    for dye in inputs.dyes:
+        inputs.concentration(item, dye)
     if "fit_range" in item.facts:
         with problems.at("fit_range"):
             interval(item.facts["fit_range"], "ns" if item.traces[0].axis == "time" else "nm")

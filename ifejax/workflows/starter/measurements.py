@@ -7,35 +7,35 @@ from ifejax.workflows.bench.reading import response_problem
 from ifejax.workflows.bench.uncertainties import LITERATURE_SHIFT, PIPETTING, WAVELENGTH_SCALE
 from ifejax.workflows.starter.cell import Cell
 from ifejax.workflows.starter.draft import Draft, normal
-from ifejax.workflows.starter.inputs import Bench, Input, rise_and_fall
+from ifejax.workflows.starter.inputs import Input, Inputs, rise_and_fall
 
 SERIES_DETECTOR = "fluorometer"
 
 
-def write_measurements(draft: Draft, bench: Bench, cell: Cell) -> None:
+def write_measurements(draft: Draft, inputs: Inputs, cell: Cell) -> None:
     """Add a table for each spectrum and decay, and free what is unknown about them."""
-    if bench.series:
+    if inputs.series:
         _write_series_detector(draft)
-    for spectrum in bench.spectra:
-        _write_common_keys(draft, bench, cell, spectrum, "spectrum")
-        _write_spectrum(draft, bench, spectrum)
-    for i, decay in enumerate(bench.decays):
-        response = bench.responses[i % len(bench.responses)] if bench.responses else None
-        _write_common_keys(draft, bench, cell, decay, "decay")
-        _write_timing(draft, bench, decay, response)
+    for spectrum in inputs.spectra:
+        _write_common_keys(draft, inputs, cell, spectrum, "spectrum")
+        _write_spectrum(draft, inputs, spectrum)
+    for i, decay in enumerate(inputs.decays):
+        response = inputs.responses[i % len(inputs.responses)] if inputs.responses else None
+        _write_common_keys(draft, inputs, cell, decay, "decay")
+        _write_timing(draft, inputs, decay, response)
         _write_counting(draft, decay)
 
-    measured = bench.spectra + bench.decays
+    measured = inputs.spectra + inputs.decays
     cell.declare_unknowns(draft, measured[0].name)
-    if bench.lamp is None and all(len(item.beams) <= 1 for item in measured):
-        _declare_excitation_error(draft, bench, measured)
+    if inputs.lamp is None and all(len(item.beams) <= 1 for item in measured):
+        _declare_excitation_error(draft, inputs, measured)
 
 
-def _declare_excitation_error(draft: Draft, bench: Bench, measured: list[Input]) -> None:
+def _declare_excitation_error(draft: Draft, inputs: Inputs, measured: list[Input]) -> None:
     everywhere = "measurements.*.source.wavelength"
     first = measured[0]
     is_one_beam = first.beams and all(item.beams == first.beams for item in measured)
-    if bench.series and is_one_beam and any(dye.is_from_literature for dye in bench.dyes):
+    if inputs.series and is_one_beam and any(dye.is_from_literature for dye in inputs.dyes):
         draft.fit(
             f"measurements.{first.name}.source.wavelength",
             "it stands for the error of the published curve at the excitation",
@@ -43,7 +43,7 @@ def _declare_excitation_error(draft: Draft, bench: Bench, measured: list[Input])
             also=everywhere,
         )
     else:
-        draft.doubt(everywhere, WAVELENGTH_SCALE, "nm")
+        draft.uncertainty(everywhere, WAVELENGTH_SCALE, "nm")
 
 
 def _write_series_detector(draft: Draft) -> None:
@@ -62,13 +62,13 @@ def _write_series_detector(draft: Draft) -> None:
 
 
 def _write_common_keys(
-    draft: Draft, bench: Bench, cell: Cell, item: Input, observable: str
+    draft: Draft, inputs: Inputs, cell: Cell, item: Input, observable: str
 ) -> None:
     draft.table(f"measurements.{item.name}")
     draft.put("observable", observable)
     cell.write(draft)
-    if bench.lamp is not None:
-        draft.put("source.spectrum", bench.lamp.table, "the lamp, in photons per nm")
+    if inputs.lamp is not None:
+        draft.put("source.spectrum", inputs.lamp.table, "the lamp, in photons per nm")
     elif len(item.beams) > 1:
         draft.put("source.wavelength", item.beams, "the excitation of each scan")
     else:
@@ -82,17 +82,17 @@ def _write_common_keys(
             draft.put(key, item.facts[key])
 
 
-def _write_spectrum(draft: Draft, bench: Bench, item: Input) -> None:
+def _write_spectrum(draft: Draft, inputs: Inputs, item: Input) -> None:
     key = f"measurements.{item.name}"
-    if any(item is member for member in bench.series):
+    if any(item is member for member in inputs.series):
         draft.put("detector", SERIES_DETECTOR)
-        _free_concentrations(draft, bench, item)
+        _free_concentrations(draft, inputs, item)
     else:
         draft.fit(f"{key}.detector.scale")
         draft.held.append(f"{key}.detector.background")
-    if bench.settings.mask_scatter and bench.lamp is None:
+    if inputs.settings.mask_scatter and inputs.lamp is None:
         meaning = "nm left out round the excitation and twice that"
-        draft.put("mask_scatter", bench.settings.mask_scatter, meaning)
+        draft.put("mask_scatter", inputs.settings.mask_scatter, meaning)
     if problem := response_problem(item.traces):
         draft.assume(f"{item.name} may be fitted as it is. {problem}")
     elif "correction" not in item.table:
@@ -102,27 +102,27 @@ def _write_spectrum(draft: Draft, bench: Bench, item: Input) -> None:
         )
 
 
-def _free_concentrations(draft: Draft, bench: Bench, item: Input) -> None:
-    for dye in bench.dyes:
-        if bench.concentration(item, dye) and bench.is_diluted(dye):
+def _free_concentrations(draft: Draft, inputs: Inputs, item: Input) -> None:
+    for dye in inputs.dyes:
+        if inputs.concentration(item, dye) and inputs.is_diluted(dye):
             stated = item.facts["concentrations"][dye.name]
             prior = {"kind": "lognormal", "median": stated, "sigma": PIPETTING}
             draft.fit(f"measurements.{item.name}.concentrations.{dye.name}", prior=prior)
 
 
-def _write_timing(draft: Draft, bench: Bench, item: Input, response: Input | None) -> None:
+def _write_timing(draft: Draft, inputs: Inputs, item: Input, response: Input | None) -> None:
     key = f"measurements.{item.name}.detector"
     draft.fit(f"{key}.scale")
     draft.fit(f"{key}.background")
-    period = item.facts.get("period", bench.settings.period or item.traces[0].settings.period)
+    period = item.facts.get("period", inputs.settings.period or item.traces[0].settings.period)
     if period != math.inf:
         draft.put("source.period", period, "ns between pulses; delete it for a single pulse")
     if response is not None:
         table = response.table | _response_baseline(draft, response)
         draft.put("detector.irf", table, "the instrument response function")
         draft.fit(f"{key}.irf_shift")
-    elif bench.settings.irf_fwhm is not None:
-        gaussian = {"fwhm": bench.settings.irf_fwhm, "center": rise_and_fall(item.traces[0])[0]}
+    elif inputs.settings.irf_fwhm is not None:
+        gaussian = {"fwhm": inputs.settings.irf_fwhm, "center": rise_and_fall(item.traces[0])[0]}
         draft.put("detector.irf", gaussian, "a Gaussian, whose centre starts at the decay's rise")
         draft.fit(f"{key}.irf.center")
     else:

@@ -17,7 +17,7 @@ from ifejax.workflows.bench.uncertainties import (
     WAVELENGTH_SCALE,
 )
 from ifejax.workflows.starter.draft import Draft, Entry, normal
-from ifejax.workflows.starter.inputs import GRID_STEP, Bench, Dye, Input, rise_and_fall
+from ifejax.workflows.starter.inputs import GRID_STEP, Dye, Input, Inputs, rise_and_fall
 
 START_YIELD = 0.7  # where a series starts, if the user has given no yield
 GOOD_SIGNAL = 100.0  # a peak this many times its noise is a good start for the intrinsic spectrum
@@ -25,24 +25,24 @@ BROAD_BAND = 28.0  # nm at half maximum: 14 points of a 2 nm grid
 FAINT_LAMP = 1e-2  # of its peak: the grid leaves out a lamp's wings below this
 
 
-def write_medium(draft: Draft, bench: Bench) -> None:
+def write_medium(draft: Draft, inputs: Inputs) -> None:
     """Add `[medium]` and a table for each component."""
     draft.table("medium")
     meaning = "the model's grid, which must hold every excitation and all emission"
-    draft.put("wavelengths", _grid(bench), meaning, "emission")
-    draft.put("refractive_index", bench.settings.refractive_index, "of the liquid")
-    for dye in bench.dyes:
-        emits = dye.emitter is not None or len(bench.dyes) == 1
+    draft.put("wavelengths", _grid(inputs), meaning, "emission")
+    draft.put("refractive_index", inputs.settings.refractive_index, "of the liquid")
+    for dye in inputs.dyes:
+        emits = dye.emitter is not None or len(inputs.dyes) == 1
         draft.table(f"components.{dye.name}")
-        _write_absorption(draft, bench, dye, emits)
-        _write_concentration(draft, bench, dye)
+        _write_absorption(draft, inputs, dye, emits)
+        _write_concentration(draft, inputs, dye)
         if emits:
-            _write_emission(draft, bench, dye)
-            _write_yield(draft, bench, dye)
-            _write_lifetime(draft, bench, dye)
+            _write_emission(draft, inputs, dye)
+            _write_yield(draft, inputs, dye)
+            _write_lifetime(draft, inputs, dye)
         else:
             draft.assume(f"{dye.name} absorbs and does not emit, as it has no emission spectrum.")
-    if len(bench.dyes) > 1:
+    if len(inputs.dyes) > 1:
         draft.lines.append("")
         draft.assume(
             "energy passes between components only as light. For FRET or other non-radiative"
@@ -50,16 +50,16 @@ def write_medium(draft: Draft, bench: Bench) -> None:
         )
 
 
-def _grid(bench: Bench) -> dict[str, Any]:
-    light = _emission_extent(bench)
+def _grid(inputs: Inputs) -> dict[str, Any]:
+    light = _emission_extent(inputs)
     if not light:
         return {"start": None, "stop": None, "step": GRID_STEP}
     # A shifted absorption is read this far from where its light is.
-    margin = max(abs(_shift(dye)) + 3 * _shift_error(dye) for dye in bench.dyes)
-    excited = _excitation_extent(bench)
+    margin = max(abs(_shift(dye)) + 3 * _shift_error(dye) for dye in inputs.dyes)
+    excited = _excitation_extent(inputs)
     start = min([*light, *(beam - margin for beam in excited)])
     stop = max([*light, *excited])
-    step = _grid_step(bench)
+    step = _grid_step(inputs)
     return {
         "start": step * math.floor(start / step),
         "stop": step * math.ceil(stop / step),
@@ -67,32 +67,32 @@ def _grid(bench: Bench) -> dict[str, Any]:
     }
 
 
-def _grid_step(bench: Bench) -> float:
+def _grid_step(inputs: Inputs) -> float:
     """A series costs a fit much time for each wavelength, so a broad band gets half as many."""
     widths = []
-    for item in bench.series:
+    for item in inputs.series:
         trace = item.traces[0]
         beam = item.beams[0] if item.beams else 0.0
-        light = trace.y * _between_scatter_lines(item, trace, beam, bench.settings.mask_scatter)
+        light = trace.y * _between_scatter_lines(item, trace, beam, inputs.settings.mask_scatter)
         bright = np.flatnonzero(light > light.max() / 2)
         is_one_band = bright.size > 0 and np.ptp(bright) < 1.1 * bright.size
         widths.append(np.ptp(trace.x[bright]) if is_one_band else 0.0)
     return 2 * GRID_STEP if widths and np.median(widths) >= BROAD_BAND else GRID_STEP
 
 
-def _emission_extent(bench: Bench) -> list[float]:
-    emitters = [dye.emitter for dye in bench.dyes if dye.emitter is not None]
-    return [end for item in emitters + bench.spectra for end in item.extent]
+def _emission_extent(inputs: Inputs) -> list[float]:
+    emitters = [dye.emitter for dye in inputs.dyes if dye.emitter is not None]
+    return [end for item in emitters + inputs.spectra for end in item.extent]
 
 
-def _excitation_extent(bench: Bench) -> list[float]:
-    if bench.lamp is None:
-        return [beam for item in bench.spectra + bench.decays for beam in item.beams]
-    lamp = bench.lamp.traces[0]
+def _excitation_extent(inputs: Inputs) -> list[float]:
+    if inputs.lamp is None:
+        return [beam for item in inputs.spectra + inputs.decays for beam in item.beams]
+    lamp = inputs.lamp.traces[0]
     return lamp.x[lamp.y > FAINT_LAMP * lamp.y.max()][[0, -1]].tolist()
 
 
-def _write_absorption(draft: Draft, bench: Bench, dye: Dye, emits: bool) -> None:
+def _write_absorption(draft: Draft, inputs: Inputs, dye: Dye, emits: bool) -> None:
     item = dye.absorber
     if item is None:
         meaning = '{ file = "...", quantity = "absorbance", path = 1 }'
@@ -104,7 +104,7 @@ def _write_absorption(draft: Draft, bench: Bench, dye: Dye, emits: bool) -> None
     table = item.table | {"quantity": None if absorption is None else absorption.stated}
     meaning = ""
     if absorption is None or absorption.needs == "path":
-        path = bench.settings.path
+        path = inputs.settings.path
         table.setdefault("path", None if path is None else number(path, "cm"))
         meaning = "path is the length of the spectrophotometer's cell"
     if absorption is None:
@@ -113,15 +113,15 @@ def _write_absorption(draft: Draft, bench: Bench, dye: Dye, emits: bool) -> None
     tail = item.facts.get("absorption_tail")
     if absorption is not None and emits and absorption.stated in PHOTOMETRIC:
         table |= _baseline(draft, dye, absorption, table)
-        tail = tail or _tail(draft, bench, dye, absorption)
-        if tail == "thermal" and _ends_early(bench, absorption):
+        tail = tail or _tail(draft, inputs, dye, absorption)
+        if tail == "thermal" and _ends_early(inputs, absorption):
             table.setdefault("outside", "zero")
     draft.put("absorption", table, meaning)
     if tail is not None:
         draft.put("absorption_tail", tail)
     if "absorption_shift" in item.facts:
         draft.put("absorption_shift", item.facts["absorption_shift"], "nm added to the file's axis")
-    _declare_absorption_errors(draft, bench, dye, emits)
+    _declare_absorption_errors(draft, inputs, dye, emits)
 
 
 def _baseline(
@@ -140,13 +140,13 @@ def _baseline(
     return {"baseline": [low, high]}
 
 
-def _tail(draft: Draft, bench: Bench, dye: Dye, absorption: Absorption) -> str | None:
+def _tail(draft: Draft, inputs: Inputs, dye: Dye, absorption: Absorption) -> str | None:
     """The thermal tail, if the measured one gives out under the emission."""
     edge = noise_floor(absorption).edge
-    light = _emission_extent(bench)
+    light = _emission_extent(inputs)
     if edge is not None and light and edge < max(light):
         reason = f"sinks into the noise at {edge:g} nm"
-    elif _ends_early(bench, absorption):
+    elif _ends_early(inputs, absorption):
         reason = f"ends at {absorption.x[-1]:g} nm"
     else:
         return None
@@ -158,12 +158,12 @@ def _tail(draft: Draft, bench: Bench, dye: Dye, absorption: Absorption) -> str |
     return "thermal"
 
 
-def _ends_early(bench: Bench, absorption: Absorption) -> bool:
+def _ends_early(inputs: Inputs, absorption: Absorption) -> bool:
     """Whether the file holds the beams and its band's red edge, and ends inside the emission."""
-    light = _emission_extent(bench)
+    light = _emission_extent(inputs)
     if not light or absorption.x[-1] >= max(light):
         return False
-    holds_beams = all(absorption.x[0] <= x <= absorption.x[-1] for x in _excitation_extent(bench))
+    holds_beams = all(absorption.x[0] <= x <= absorption.x[-1] for x in _excitation_extent(inputs))
     return holds_beams and absorption.y[-1] < 0.03 * absorption.y.max()
 
 
@@ -177,7 +177,7 @@ def _shift_error(dye: Dye) -> float:
     return LITERATURE_SHIFT if dye.is_from_literature else math.sqrt(2) * WAVELENGTH_SCALE
 
 
-def _declare_absorption_errors(draft: Draft, bench: Bench, dye: Dye, emits: bool) -> None:
+def _declare_absorption_errors(draft: Draft, inputs: Inputs, dye: Dye, emits: bool) -> None:
     key = f"components.{dye.name}"
     if dye.is_from_literature:
         height = LITERATURE_HEIGHT
@@ -185,17 +185,17 @@ def _declare_absorption_errors(draft: Draft, bench: Bench, dye: Dye, emits: bool
     else:
         height = math.hypot(PIPETTING, ABSORBANCE_SCALE)
         meaning = "its height, from the concentration and the path"
-    draft.doubt(f"{key}.absorption", {"relative": round(height, 3)}, meaning)
+    draft.uncertainty(f"{key}.absorption", {"relative": round(height, 3)}, meaning)
     meaning = "nm between the absorption's wavelength scale and the fluorometer's"
-    if emits and bench.is_diluted(dye):
+    if emits and inputs.is_diluted(dye):
         draft.fit(f"{key}.absorption_shift", meaning, prior=normal(_shift(dye), _shift_error(dye)))
     else:
-        draft.doubt(f"{key}.absorption_shift", round(_shift_error(dye), 1), meaning)
+        draft.uncertainty(f"{key}.absorption_shift", round(_shift_error(dye), 1), meaning)
 
 
-def _write_concentration(draft: Draft, bench: Bench, dye: Dye) -> None:
+def _write_concentration(draft: Draft, inputs: Inputs, dye: Dye) -> None:
     facts = {} if dye.absorber is None else dye.absorber.facts
-    measured = bench.spectra + bench.decays
+    measured = inputs.spectra + inputs.decays
     own = [item.facts.get("concentrations", {}).get(dye.name) for item in measured]
     if dye.is_from_literature and None not in own:
         draft.put(
@@ -212,31 +212,31 @@ def _write_concentration(draft: Draft, bench: Bench, dye: Dye) -> None:
         draft.put("molar_mass", facts["molar_mass"], "g/mol")
 
 
-def _write_emission(draft: Draft, bench: Bench, dye: Dye) -> None:
+def _write_emission(draft: Draft, inputs: Inputs, dye: Dye) -> None:
     if dye.emitter is not None:
         for remark in dye.emitter.remarks:
             draft.assume(remark)
         meaning = "the intrinsic spectrum: of a dilute sample, or from `ifejax correct`"
         draft.put("emission", dye.emitter.table, meaning)
-    elif sum(len(item.traces) for item in bench.spectra) > 1:  # it would fit any one scan exactly
+    elif sum(len(item.traces) for item in inputs.spectra) > 1:  # it would fit any one scan exactly
         draft.assume(
             "the intrinsic emission spectrum is fitted, starting from a measured one, which must"
             " hold the whole band."
         )
-        draft.put("emission", _emission_start(bench, dye))
+        draft.put("emission", _emission_start(inputs, dye))
         draft.fit(f"components.{dye.name}.emission")
     else:
         meaning = 'the intrinsic spectrum, { file = "..." }, which `ifejax correct` makes'
         draft.put("emission", None, meaning)
 
 
-def _emission_start(bench: Bench, dye: Dye) -> dict[str, Any]:
+def _emission_start(inputs: Inputs, dye: Dye) -> dict[str, Any]:
     """The most dilute scan that has a good signal, and of those the brightest."""
     candidates = []
-    for item in bench.spectra:
-        concentration = bench.concentration(item, dye)
+    for item in inputs.spectra:
+        concentration = inputs.concentration(item, dye)
         for trace, beam in zip(item.traces, item.beams or [0.0] * len(item.traces), strict=True):
-            inside = _between_scatter_lines(item, trace, beam, bench.settings.mask_scatter)
+            inside = _between_scatter_lines(item, trace, beam, inputs.settings.mask_scatter)
             table = item.table | ({"column": trace.name} if len(item.traces) > 1 else {})
             if inside.sum() > 1 and not inside.all():
                 table["range"] = trace.x[inside][[0, -1]].tolist()
@@ -257,27 +257,27 @@ def _between_scatter_lines(item: Input, trace: Curve, beam: float, margin: float
     return inside
 
 
-def _write_yield(draft: Draft, bench: Bench, dye: Dye) -> None:
+def _write_yield(draft: Draft, inputs: Inputs, dye: Dye) -> None:
     path = f"components.{dye.name}.quantum_yield"
     facts = {} if dye.emitter is None else dye.emitter.facts
-    value = facts.get("quantum_yield", bench.settings.quantum_yield)
+    value = facts.get("quantum_yield", inputs.settings.quantum_yield)
     # The yield shows in re-emission, against a known intrinsic spectrum or a weaker sample.
-    if bench.is_diluted(dye) or (dye.emitter is not None and bench.spectra):
-        if value is None and bench.is_diluted(dye):
+    if inputs.is_diluted(dye) or (dye.emitter is not None and inputs.spectra):
+        if value is None and inputs.is_diluted(dye):
             value = START_YIELD
         draft.put("quantum_yield", value, "0 to 1, where the fit starts")
         draft.free = {path: Entry({})} | draft.free  # the answer comes first
     else:
         draft.put("quantum_yield", value, "0 to 1, held fixed")
         draft.held.append(path)
-        if path not in bench.settings.free:
-            draft.doubt(path, LITERATURE_YIELD)
+        if path not in inputs.settings.free:
+            draft.uncertainty(path, LITERATURE_YIELD)
 
 
-def _write_lifetime(draft: Draft, bench: Bench, dye: Dye) -> None:
+def _write_lifetime(draft: Draft, inputs: Inputs, dye: Dye) -> None:
     facts = {} if dye.emitter is None else dye.emitter.facts
-    lifetime = facts.get("lifetime", bench.settings.lifetime)
-    if not bench.decays:
+    lifetime = facts.get("lifetime", inputs.settings.lifetime)
+    if not inputs.decays:
         if lifetime is not None:
             draft.put("lifetime", lifetime)
         return
@@ -286,7 +286,7 @@ def _write_lifetime(draft: Draft, bench: Bench, dye: Dye) -> None:
         "the decay is one exponential. For more, write"
         " lifetime = [{ fraction = ..., lifetime = ... }, ...]."
     )
-    if lifetime is None and len(bench.dyes) == 1:
-        lifetime = rise_and_fall(bench.decays[0].traces[0])[1]
+    if lifetime is None and len(inputs.dyes) == 1:
+        lifetime = rise_and_fall(inputs.decays[0].traces[0])[1]
         draft.comment("This start is the time that the first decay takes to fall to 1/e.")
     draft.put("lifetime", lifetime, "where the fit starts")

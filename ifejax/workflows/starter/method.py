@@ -7,7 +7,7 @@ from ifejax.errors import InputError, Problem
 from ifejax.io.curves import Named
 from ifejax.workflows.starter.cell import Cell
 from ifejax.workflows.starter.draft import BLANK, Draft
-from ifejax.workflows.starter.inputs import Settings, read_bench
+from ifejax.workflows.starter.inputs import Settings, read_inputs
 from ifejax.workflows.starter.measurements import write_measurements
 from ifejax.workflows.starter.medium import write_medium
 
@@ -28,10 +28,10 @@ def start_project(out: Path, files: Mapping[str, Sequence[Named]], settings: Set
         InputError: if `out` exists, or for bad files or settings. Nothing is written then.
     """
     draft = new_draft(out, "fit")
-    bench = read_bench(files, settings)
-    cell = Cell.described_by(settings.geometry, is_fitted=bool(bench.series))
-    write_medium(draft, bench)
-    write_measurements(draft, bench, cell)
+    inputs = read_inputs(files, settings)
+    cell = Cell.described_by(settings.geometry, is_fitted=bool(inputs.series))
+    write_medium(draft, inputs)
+    write_measurements(draft, inputs, cell)
     for path in settings.free:
         draft.fit(path)
     draft.finish()

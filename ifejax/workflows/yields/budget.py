@@ -18,9 +18,9 @@ from ifejax.workflows.bench.intrinsic import TOLERANCE
 from ifejax.workflows.bench.inversion import Inversion
 from ifejax.workflows.yields.variations import Variation
 
-MOST_DEVIATIONS = 3.0  # beyond this, two values disagree
+MAX_DEVIATIONS = 3.0  # beyond this, two values disagree
 _SIGNIFICANCE = 0.003  # the same, as a probability
-_LEAST_ERROR = 1e-3  # relative: the forward model's own accuracy
+_MIN_ERROR = 1e-3  # relative: the forward model's own accuracy
 _ROUNDING = 1e-10  # a smaller part is that of a cause that has no effect
 _SCALE_STEP = 0.01  # about the size of the errors that the slope is used for
 _STEP_SHARES = 0.25 ** np.arange(8)
@@ -71,13 +71,16 @@ def _effects(
 
 def _move(base: Inversion, variation: Variation) -> np.ndarray:
     """The effect of one standard deviation on one solution."""
+    sigma = 1.0 if variation.sigma is None else variation.sigma
+    if not sigma:
+        return np.zeros(3)
     # If a whole deviation leaves the allowed range both ways, a share of it gives the slope.
     for share in _STEP_SHARES:
         steps = []
         for sign in variation.signs:
             try:
                 with collected_warnings(), np.errstate(all="ignore"):  # of inputs not the user's
-                    changed = variation.change(base, sign * share * variation.sigma)
+                    changed = variation.change(base, sign * share * sigma)
                     if changed is None:
                         return np.zeros(3)
                     step = base.effect(changed)
@@ -90,7 +93,7 @@ def _move(base: Inversion, variation: Variation) -> np.ndarray:
             # Its two steps then cancel, and the first must decide the sign, not their rounding.
             direction = np.sum(steps, axis=0) + 1e-3 * steps[0]
             return np.copysign(np.sqrt(np.mean(np.square(steps), axis=0)), direction)
-    if variation.may_be_pinned:
+    if sigma <= variation.room:
         return np.zeros(3)
     what = f"the standard deviation of {variation.cause} is far too large."
     mend = "Give it in the cause's own unit, and a share as 0.03 for 3 %."
@@ -108,11 +111,11 @@ def agreement(values: np.ndarray, shifts: np.ndarray) -> Agreement:
     # whole covariance could be negative, and would trust a linear model of the cell too far.
     same_sign = (shifts > 0).all(1) | (shifts < 0).all(1)
     shared = abs(shifts).min(1) * same_sign
-    variances = ((abs(shifts) - shared[:, None]) ** 2).sum(0) + _LEAST_ERROR**2
+    variances = ((abs(shifts) - shared[:, None]) ** 2).sum(0) + _MIN_ERROR**2
     weights = (1 / variances) / (1 / variances).sum()
     if len(values) == 1:
         return Agreement(weights, 0.0)
-    precision = np.linalg.inv(shifts.T @ shifts + _LEAST_ERROR**2 * np.eye(len(values)))
+    precision = np.linalg.inv(shifts.T @ shifts + _MIN_ERROR**2 * np.eye(len(values)))
     residuals = values - precision.sum(0) @ values / precision.sum()
     if special.chdtrc(len(values) - 1, residuals @ precision @ residuals) > _SIGNIFICANCE:
         return Agreement(weights, 0.0)
@@ -149,9 +152,9 @@ def combine(
 
     mismatches = abs(np.array([sample.beam_mismatch for sample in samples]))
     noise = np.array([sample.area_noise for sample in samples])
-    variances = sum(rows[2] ** 2 for rows in found.values()) + noise**2 + _LEAST_ERROR**2
+    variances = sum(rows[2] ** 2 for rows in found.values()) + noise**2 + _MIN_ERROR**2
     beam_deviations = mismatches / np.sqrt(variances)
-    misfits += np.where(beam_deviations > MOST_DEVIATIONS, mismatches, 0)
+    misfits += np.where(beam_deviations > MAX_DEVIATIONS, mismatches, 0)
 
     logarithms = np.log([sample.quantum_yield for sample in samples])
     matrix = np.array(list(effects.values()))

@@ -12,7 +12,7 @@ from ifejax.optics.geometries import Geometry
 from ifejax.parts import not_none
 from ifejax.workflows.bench.inversion import Inversion
 from ifejax.workflows.bench.solution import Solution
-from ifejax.workflows.yields.budget import MOST_DEVIATIONS, Combined
+from ifejax.workflows.yields.budget import MAX_DEVIATIONS, Combined
 
 # Each of these codes means that the yield should not be quoted, for the reason given.
 GRAVE = {
@@ -35,13 +35,13 @@ GRAVE = {
 # standard's own error. At the second, the band's shape is guessed more than it is seen.
 _NOTABLY_UNSEEN = 0.05
 _MOSTLY_UNSEEN = 0.3
-_LARGEST_ERROR = 0.3  # relative: beyond this a linear budget means little
+_MAX_ERROR = 0.3  # relative: beyond this a linear budget means little
 # Of the peak, between two dilutions' intrinsic spectra. A misjudged cell can give the first.
 _NOTABLE_CHANGE = 0.1
 _GRAVE_CHANGE = 0.25
 _NOTABLE_PART = 0.01  # of the yield: a third of a standard's own error
 # Of the emission. Measured dyes with the smallest Stokes shifts, such as chlorins, have 0.4.
-_MOST_ANTI_STOKES = 0.7
+_MAX_ANTI_STOKES = 0.7
 
 
 def warnings(
@@ -94,7 +94,7 @@ def _pairing_warnings(solutions: Sequence[Solution]) -> Iterator[Problem]:
         edge = x[coefficient >= coefficient.max() / 2][-1]
         light = np.maximum(solution.bridged(solution.signal), 0) * np.gradient(solution.wavelengths)
         share = light[solution.wavelengths < edge].sum() / light.sum()
-        if share > _MOST_ANTI_STOKES:
+        if share > _MAX_ANTI_STOKES:
             what = (
                 f"{100 * share:.0f} % of its emission lies to the blue of {edge:.0f} nm, where its"
                 " absorbance is still half its peak. No single dye does that."
@@ -111,7 +111,7 @@ def _pairing_warnings(solutions: Sequence[Solution]) -> Iterator[Problem]:
 
 def _disagreements(combined: Combined) -> Iterator[Problem]:
     for sample, deviations in zip(combined.samples, combined.beam_deviations, strict=True):
-        if deviations > MOST_DEVIATIONS:
+        if deviations > MAX_DEVIATIONS:
             measured = not_none(sample.solution.line).absorbed
             predicted = measured / math.exp(sample.beam_mismatch)
             what = (
@@ -167,7 +167,7 @@ def _estimate_warnings(
             " the detector's response, and that the standard is fresh."
         )
         yield Problem("", what, mend, "above-one")
-    if not estimate.uncertainty < _LARGEST_ERROR * estimate.value:
+    if not estimate.uncertainty < _MAX_ERROR * estimate.value:
         what = (
             f"The uncertainty is {100 * estimate.uncertainty / estimate.value:.0f} % of the yield."
         )

@@ -33,7 +33,9 @@ class Finding(NamedTuple):
     reach: float  # the change that it can make in the logarithm of the yield
 
 
-def weighed(estimate: Estimate, findings: Sequence[Finding]) -> tuple[Estimate, list[Problem]]:
+def with_findings(
+    estimate: Estimate, findings: Sequence[Finding]
+) -> tuple[Estimate, list[Problem]]:
     """The estimate with the findings in its budget, and their warnings."""
     budget = dict(estimate.budget)
     warnings = []

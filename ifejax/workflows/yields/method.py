@@ -17,9 +17,10 @@ from ifejax.workflows.bench.intrinsic import even_grid, invert_dilutions
 from ifejax.workflows.bench.reading import as_list, read_spectra, stated_excitation
 from ifejax.workflows.bench.settings import Setup, precision_problems, setting_problems
 from ifejax.workflows.bench.solution import Solution
+from ifejax.workflows.bench.uncertainties import LAMP_DRIFT
 from ifejax.workflows.yields import budget, findings, summary
 from ifejax.workflows.yields.results import YieldResult
-from ifejax.workflows.yields.variations import Variation, assumed_uncertainties, variations
+from ifejax.workflows.yields.variations import Variation, variations
 
 STANDARD_KEYS = ("standard", "standard_absorbance", "standard_yield", "standard_index")
 
@@ -161,16 +162,16 @@ def quantum_yield(
             )
         stated = uncertainties or {}
         days = curves.days_apart(scans)
-        sigmas = assumed_uncertainties(geometry, standard_yield, days, stated)
+        drift = max(drift for least, drift in LAMP_DRIFT.items() if days >= least)
         if days and "lamp_drift" not in stated:
-            warn(findings.drift_warning(days, sigmas["lamp_drift"]))
-        causes = variations(geometry, sigmas)
+            warn(findings.drift_warning(days, drift))
+        causes = variations(geometry, standard_yield, drift, stated)
         combined = _combined(samples, standards, causes, absorption_tail == "thermal", progress)
     found = [
         *findings.other_excitation([*samples, *standards]),
         *findings.uncorrected([*samples, *standards], scans, stated.get("spectral_response")),
     ]
-    result = summary.result(combined, found, doubts, sigmas, causes)
+    result = summary.result(combined, found, doubts, causes)
     for problem in result.warnings:
         warn(problem)
     return result

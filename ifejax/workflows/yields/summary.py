@@ -1,6 +1,6 @@
 """A solved yield as its result: the curves, status, verdict, notes and advice."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from ifejax.workflows.bench.inversion import Inversion
 from ifejax.workflows.bench.solution import Solution
 from ifejax.workflows.yields import checks, textbook
 from ifejax.workflows.yields.budget import Combined
-from ifejax.workflows.yields.findings import Finding, weighed
+from ifejax.workflows.yields.findings import Finding, with_findings
 from ifejax.workflows.yields.results import SolutionResult, YieldResult
 from ifejax.workflows.yields.variations import Variation
 
@@ -24,11 +24,11 @@ def result(
     combined: Combined,
     findings: Sequence[Finding],
     doubts: Sequence[Problem],
-    sigmas: Mapping[str, float],
     causes: Sequence[Variation],
 ) -> YieldResult:
     """The yield with the findings in its budget, and a verdict on all that speaks against it."""
-    estimate, warnings = weighed(combined.estimate, findings)
+    sigmas = {cause.cause: cause.sigma for cause in causes if cause.sigma is not None}
+    estimate, warnings = with_findings(combined.estimate, findings)
     warnings += [*checks.warnings(combined, estimate, sigmas), *doubts]
     grave = [code for code in checks.GRAVE if any(problem.code == code for problem in warnings)]
     estimate = _with_status(estimate, grave)
@@ -41,7 +41,7 @@ def result(
     for sample, own, weight in zip(samples, combined.each, weights, strict=True):
         solutions[sample.name] = replace(
             solutions[sample.name],
-            quantum_yield=_with_status(weighed(own, findings)[0], grave),
+            quantum_yield=_with_status(with_findings(own, findings)[0], grave),
             textbook=textbook.yields([sample], standards),
             weight=float(weight),
         )
@@ -53,7 +53,7 @@ def result(
         wavelengths=best.model.grid,
         intrinsic=best.emission,
         solutions=solutions,
-        uncertainties=dict(sigmas),
+        uncertainties=sigmas,
         converged="not-converged" not in grave,
         trusted=not grave,
         verdict=_verdict(estimate, grave, len(samples), warnings),

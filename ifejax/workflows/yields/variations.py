@@ -29,74 +29,43 @@ _ONE_WAY = (1.0,)  # for a cause that has no other side, or whose two sides are 
 
 
 class Variation(NamedTuple):
-    """One cause of uncertainty.
+    """One cause of uncertainty."""
 
-    Attributes:
-        cause: its name in the budget.
-        change: the solution after a step in the cause's unit. None if it is not affected. A step
-            that leaves the allowed range raises InputError.
-        advice: how to make it smaller.
-        group: solutions for which this is equal share one error. By default, all do.
-        signs: the steps to try.
-        sigma: its standard deviation. It is 1 where `change` finds that from the data.
-        may_be_pinned: whether the cell may leave it no room, as it does a beam that fills a wall.
-    """
-
-    cause: str
+    cause: str  # its name in the budget
+    # The solution after a step in the unit of `sigma`, or else in standard deviations. None if it
+    # is not affected. A step that leaves the allowed range raises InputError.
     change: Callable[[Inversion, float], Solution | None]
-    advice: str
-    group: Callable[[Solution], Hashable] = lambda solution: None
-    signs: tuple[float, ...] = (1.0, -1.0)
-    sigma: float = 1.0
-    may_be_pinned: bool = False
+    advice: str  # how to make it smaller
+    sigma: float | None = None  # which the user may replace. None if `change` finds it in the data.
+    group: Callable[[Solution], Hashable] = lambda solution: None  # those with one value share it
+    signs: tuple[float, ...] = (1.0, -1.0)  # the steps to try
+    room: float = 0.0  # a `sigma` up to this may find no room, as beside a beam that fills its wall
 
 
-def assumed_uncertainties(
-    geometry: Geometry, standard_yield: float | None, days: int, stated: Mapping[str, float]
-) -> dict[str, float]:
-    """The standard deviations that the user can state, with defaults for those not stated.
-
-    `days` lie between the first scan and the last.
-    """
-    sigmas = {
-        "wavelength_scale": usual.WAVELENGTH_SCALE,
-        "excitation": usual.WAVELENGTH_SCALE,
-        "bandwidth": usual.BANDWIDTH,
-        "absorbance_scale": usual.ABSORBANCE_SCALE,
-        "pipetting": usual.PIPETTING,
-        "spectral_response": usual.SPECTRAL_RESPONSE,
-        "lamp_drift": max(drift for least, drift in usual.LAMP_DRIFT.items() if days >= least),
-    }
+def variations(
+    geometry: Geometry, standard_yield: float | None, drift: float, stated: Mapping[str, float]
+) -> list[Variation]:
+    """Every cause, with the `stated` standard deviations in place of the defaults."""
+    every = [*_of_emission(drift), *_of_absorption(), *_of_cell(geometry, stated)]
     if standard_yield is not None:
-        sigmas["standard_yield"] = usual.STANDARD_YIELD * standard_yield
-        sigmas["refractive_index"] = usual.REFRACTIVE_INDEX
-    sigmas |= geometry.usual_uncertainties()
+        every += _of_standard(standard_yield)
+    causes = {variation.cause: variation for variation in every}
+    known = [cause for cause, variation in causes.items() if variation.sigma is not None]
     problems = []
     for key, sigma in stated.items():
         # "window" stands for both its edges.
-        matches = [known for known in sigmas if key in (known, known.partition(".")[0])]
+        matches = [cause for cause in known if key in (cause, cause.partition(".")[0])]
         if not matches:
             what = f'"{key}" is nothing that this measurement depends on.'
-            problems.append(Problem("uncertainties", what, suggest(str(key), sigmas)))
+            problems.append(Problem("uncertainties", what, suggest(str(key), known)))
         elif not (isinstance(sigma, numbers.Real) and 0 <= float(sigma) < math.inf):
             what = f"{key} = {sigma} is no standard deviation."
             problems.append(Problem("uncertainties", what, "Give a number of at least 0."))
         else:
-            sigmas |= dict.fromkeys(matches, float(sigma))
+            causes |= {cause: causes[cause]._replace(sigma=float(sigma)) for cause in matches}
     if problems:
         raise InputError(*problems)
-    # A key that was left out is not 0 give or take a little. A usual value is tried in its place.
-    unstated = geometry.unstated().keys() - stated.keys()
-    return {key: sigma for key, sigma in sigmas.items() if key not in unstated}
-
-
-def variations(geometry: Geometry, sigmas: Mapping[str, float]) -> list[Variation]:
-    """Every cause, but for those whose stated standard deviation is zero."""
-    every = [*_of_emission(), *_of_absorption(), *_of_cell(geometry, sigmas)]
-    if "standard_yield" in sigmas:
-        every += _of_standard()
-    sized = [variation._replace(sigma=sigmas.get(variation.cause, 1.0)) for variation in every]
-    return [variation for variation in sized if variation.sigma > 0]
+    return [*causes.values()]
 
 
 def _brighter(solution: Solution, step: float | np.ndarray) -> Solution:
@@ -116,7 +85,7 @@ def _liquid(solution: Solution) -> bool:
     return solution.is_standard
 
 
-def _of_emission() -> Iterator[Variation]:
+def _of_emission(lamp_drift: float) -> Iterator[Variation]:
     def noise(base: Inversion, step: float) -> Solution:
         return _brighter(base.solution, step * base.area_noise)
 
@@ -138,23 +107,24 @@ def _of_emission() -> Iterator[Variation]:
     def unseen(base: Inversion, step: float) -> Solution:
         return replace(base.solution, unseen_factor=1 + step * _INFERRED)
 
-    yield Variation(STATISTICAL, noise, "Integrate for longer.", _own, _ONE_WAY)
+    yield Variation(STATISTICAL, noise, "Integrate for longer.", group=_own, signs=_ONE_WAY)
     advice = (
         "Divide by a reference detector, or repeat the scans in turn. In a sphere, use a solution"
         " that absorbs more of the beam."
     )
-    yield Variation("lamp_drift", drift, advice, _own)
+    yield Variation("lamp_drift", drift, advice, lamp_drift, _own)
     advice = (
         "Calibrate the detector's spectral response, or choose a standard that emits where the"
         " sample does."
     )
-    yield Variation("spectral_response", tilt, advice)
-    yield Variation("background", background, "Subtract a solvent `blank` from each scan.", _own)
+    yield Variation("spectral_response", tilt, advice, usual.SPECTRAL_RESPONSE)
+    advice = "Subtract a solvent `blank` from each scan."
+    yield Variation("background", background, advice, group=_own)
     advice = "Excite further to the blue, scan further to the red, or dilute the solution."
-    yield Variation("unseen_emission", unseen, advice, _liquid)
+    yield Variation("unseen_emission", unseen, advice, group=_liquid)
 
 
-def _of_standard() -> Iterator[Variation]:
+def _of_standard(standard_yield: float) -> Iterator[Variation]:
     def known_yield(base: Inversion, step: float) -> Solution | None:
         if not base.solution.is_standard:
             return None
@@ -170,9 +140,9 @@ def _of_standard() -> Iterator[Variation]:
         return replace(solution, refractive_index=solution.refractive_index + step)
 
     advice = "Use a certified standard, or compare with a second one."
-    yield Variation("standard_yield", known_yield, advice)
+    yield Variation("standard_yield", known_yield, advice, usual.STANDARD_YIELD * standard_yield)
     advice = "Use one solvent for both, or indices at the emission's wavelength."
-    yield Variation("refractive_index", index, advice, _liquid)
+    yield Variation("refractive_index", index, advice, usual.REFRACTIVE_INDEX, _liquid)
 
 
 def _of_absorption() -> Iterator[Variation]:
@@ -215,21 +185,24 @@ def _of_absorption() -> Iterator[Variation]:
         return replace(base.solution, tail=None)
 
     flat = "Excite where the absorption is flat, at a maximum or on a plateau."
-    yield Variation("wavelength_scale", shift, f"{flat} Check both instruments on one lamp line.")
-    yield Variation("excitation", beam, flat)
-    yield Variation("bandwidth", bandwidth, "Give both instruments the same slit.", signs=_ONE_WAY)
+    yield Variation("excitation", beam, flat, usual.WAVELENGTH_SCALE)
+    advice = f"{flat} Check both instruments on one lamp line."
+    yield Variation("wavelength_scale", shift, advice, usual.WAVELENGTH_SCALE)
+    advice = "Give both instruments the same slit."
+    yield Variation("bandwidth", bandwidth, advice, usual.BANDWIDTH, signs=_ONE_WAY)
     advice = "Check the spectrophotometer with a reference filter."
-    yield Variation("absorbance_scale", scale, advice, _absorbance)
-    yield Variation("pipetting", pipetting, "Measure each solution's own absorbance.", _own)
+    yield Variation("absorbance_scale", scale, advice, usual.ABSORBANCE_SCALE, _absorbance)
+    advice = "Measure each solution's own absorbance."
+    yield Variation("pipetting", pipetting, advice, usual.PIPETTING, _own)
     advice = "Measure the absorbance for longer, or in a longer cell."
-    yield Variation("absorbance.noise", noise, advice, _absorbance, _ONE_WAY)
+    yield Variation("absorbance.noise", noise, advice, group=_absorbance, signs=_ONE_WAY)
     advice = "Measure against the solvent in the same cell, to 100 nm past the band."
-    yield Variation("absorbance.baseline", baseline, advice, _absorbance)
+    yield Variation("absorbance.baseline", baseline, advice, group=_absorbance)
     advice = "Measure the absorption's red tail in a longer cell, or dilute the solution."
-    yield Variation("absorption_tail", tail, advice, _liquid, _ONE_WAY)
+    yield Variation("absorption_tail", tail, advice, group=_liquid, signs=_ONE_WAY)
 
 
-def _of_cell(geometry: Geometry, sigmas: Mapping[str, float]) -> Iterator[Variation]:
+def _of_cell(geometry: Geometry, stated: Mapping[str, float]) -> Iterator[Variation]:
     def in_cell(base: Inversion, key: str, value: np.ndarray) -> Solution:
         with collected_warnings():
             return replace(base.solution, geometry=replace(geometry, **{key: as_array(value)}))
@@ -238,11 +211,11 @@ def _of_cell(geometry: Geometry, sigmas: Mapping[str, float]) -> Iterator[Variat
         key = slot.keys[0]
         values = np.array(vars(geometry)[key])
         value = float(slot.get(geometry))
-        sigma = sigmas[slot.path]
-        if slot.spec.domain.low == 0 and value > sigma / 4:
+        if slot.spec.domain.low == 0 and value > abs(step) / 4:
             # What cannot be negative is taken as log-normal. That keeps a wall loss of 0.02 ± 0.02
             # away from 0, which no cell has and where light would be trapped for ever.
-            step = value * math.expm1(step / sigma * math.sqrt(math.log1p((sigma / value) ** 2)))
+            spread = math.sqrt(math.log1p((step / value) ** 2))
+            step = value * math.expm1(math.copysign(spread, step))
         values.flat[slot.element or 0] += step
         return in_cell(base, key, values)
 
@@ -256,15 +229,17 @@ def _of_cell(geometry: Geometry, sigmas: Mapping[str, float]) -> Iterator[Variat
         return _brighter(base.solution, step * _ONE_AXIS * base.reemitted)
 
     advice = "Measure the cell better, or dilute: the less a solution absorbs, the less it matters."
+    sigmas = geometry.usual_uncertainties()
+    width = geometry.path_lengths().width
     for slot, _ in geometry.practices():
         if slot.path in sigmas:
-            is_small = sigmas[slot.path] <= geometry.path_lengths().width
-            yield Variation(
-                slot.path, functools.partial(moved, slot), advice, may_be_pinned=is_small
-            )
+            change = functools.partial(moved, slot)
+            yield Variation(slot.path, change, advice, sigmas[slot.path], room=width)
     if geometry.approximates_cell:
         yield Variation("one_axis", reemission, "Describe the cell as a cuvette.")
+    # A key that was left out is not 0 give or take a little, unless the user says so. A usual value
+    # is tried, and this cause replaces the one above.
     for key, unstated in geometry.unstated().items():
-        if key not in sigmas:
-            change = functools.partial(as_usual, key, unstated.usual)
-            yield Variation(key, change, f"Give `{key}`.", signs=_ONE_WAY)
+        if key not in stated:
+            trial = functools.partial(as_usual, key, unstated.usual)
+            yield Variation(key, trial, f"Give `{key}`.", signs=_ONE_WAY)
