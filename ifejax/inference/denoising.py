@@ -55,12 +55,6 @@ def _white_noise(values: np.ndarray) -> np.ndarray:
     return np.pad(sigma, (missing // 2, missing - missing // 2), "edge")
 
 
-def relative_noise(curve: np.ndarray) -> np.ndarray:
-    """The noise of a positive curve's logarithm at each point, which is 0 where it is clean."""
-    at_most = 2 * _white_noise(curve) / _running_median(curve, 3)
-    return np.minimum(_scatter(np.log(curve)), at_most)
-
-
 def denoised(curve: np.ndarray) -> np.ndarray:
     """The smoothest positive curve that stays within twice this one's noise, in the mean square.
 
@@ -69,7 +63,8 @@ def denoised(curve: np.ndarray) -> np.ndarray:
     size = len(curve)
     if size < 16:
         return curve
-    noise = relative_noise(curve)
+    at_most = 2 * _white_noise(curve) / _running_median(curve, 3)
+    noise = np.minimum(_scatter(np.log(curve)), at_most)  # relative, and 0 where it is clean
     noisy = noise > 1e-9  # less is rounding
     if not noisy.any():
         return curve

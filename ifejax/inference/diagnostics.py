@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from scipy.special import chdtrc  # the chance of a χ² above a given one
 
 from ifejax.errors import Problem
 from ifejax.inference.likelihood import point_scatter
@@ -17,29 +18,6 @@ POOR_RATIO = 2.0  # of the residuals to the noise, above which no value is "ok"
 POOR_RATIO_UNSTRUCTURED = 10.0  # the same where too few points tell structure from noise
 MIN_REDUCED_CHI2 = 0.5  # below this, beyond chance, the errors are over 1.4 times too large
 NOISELESS_RMS = 1e-5  # of the peak: smaller residuals are those of a simulation with no noise
-
-
-def chi2_tail(freedom: float, chi2: float) -> float:
-    """The chance of a χ² above this one: the regularised incomplete gamma function Q(ν/2, χ²/2).
-
-    It is the integral of exp(a t − eᵗ) / Γ(a) over t = log x, by Gauss-Legendre's rule on the side
-    that has less of it. SciPy's would add a tenth to the time of a short command, in importing.
-    """
-    a = freedom / 2
-    x = chi2 / 2
-    if not 0 < x < math.inf:
-        return float(x <= 0)
-    # The integrand falls by at least e⁻⁴⁰ over this reach, by its slope or by its curvature.
-    if x > a:
-        reach = min(40 / (x - a), math.sqrt(80 / x), math.log(2 + 80 / x))
-    else:
-        reach = -min(40 / max(a - x, 1e-300), 40 / a + math.sqrt(80 / a))
-    t = math.log(x) + reach * (_NODES + 1) / 2
-    side = abs(reach) / 2 * float(_WEIGHTS @ np.exp(a * t - np.exp(t) - math.lgamma(a)))
-    return side if x > a else 1 - side
-
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
 def _pooled(counts: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,7 +58,7 @@ def goodness(point: Point, name: str, leverage: float) -> Goodness:
         # Few counts give χ² longer tails: a term's variance is 2 + 1 / mean.
         wider = 1 + float(np.mean(1 / variance)) / 2 if measurement.noise == "poisson" else 1
         reduced_chi2 = chi2 / freedom
-        p_value = chi2_tail(freedom / wider, chi2 / wider)
+        p_value = float(chdtrc(freedom / wider, chi2 / wider))
         ratio = math.sqrt(reduced_chi2)
         poor = ratio > POOR_RATIO and p_value < SIGNIFICANCE
     return Goodness(
@@ -120,7 +98,7 @@ def _is_structured(residuals: np.ndarray) -> bool:
         return True
     edges = np.linspace(0, count, min(20, count // 5) + 1).astype(int)
     blocks = np.add.reduceat(unit, edges[:-1]) / np.sqrt(np.diff(edges))
-    return chi2_tail(len(blocks), float(blocks @ blocks)) < SIGNIFICANCE / 3
+    return chdtrc(len(blocks), float(blocks @ blocks)) < SIGNIFICANCE / 3
 
 
 def fault(fit: Goodness) -> str | None:

@@ -7,7 +7,7 @@ their number. The optimiser evaluates it with NumPy and the sampler with JAX: `x
 import abc
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from types import ModuleType
 from typing import Any
@@ -16,11 +16,12 @@ import jax
 import jax.numpy as jnp
 import jax.scipy.special
 import numpy as np
+import scipy.special
 from jaxtyping import Array, Bool, Float, Int
 
 from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.project import Project
-from ifejax.parts import is_concrete, not_none
+from ifejax.parts import is_concrete
 
 COUNT_FLOOR = 1e-6  # the Poisson mean of a signal of zero, so that its logarithm is finite
 SCATTER_ORDER = 4  # of the differences that give the noise: smooth shapes hardly enter them
@@ -62,49 +63,36 @@ class Observations:
     count_floor: float = dataclasses.field(default=COUNT_FLOOR, metadata={"static": True})
 
     @classmethod
-    def of(cls, measurements: Mapping[str, Measurement], xp: ModuleType = np) -> "Observations":
-        """From measurements that have data. Traced ones need `xp=jax.numpy`."""
-        rows = []
-        for i, measurement in enumerate(measurements.values()):
-            used = xp.asarray(not_none(measurement.used)).ravel()
-            raw = xp.asarray(not_none(measurement.data))
-            sigma = xp.asarray(0 if measurement.sigma is None else measurement.sigma, raw.dtype)
-            data = xp.where(used, raw.ravel(), 0)
-            floor = (MODEL_PRECISION * abs(data).max()) ** 2 + np.finfo(raw.dtype).tiny ** 0.9
-            rows.append(
-                (
-                    data,
-                    used,
-                    np.full(raw.size, measurement.noise == "poisson"),
-                    xp.broadcast_to(sigma**2, raw.shape).ravel(),
-                    np.full(raw.size, i),
-                    np.array([measurement.noise == "estimated"]),
-                    used.sum(keepdims=True).astype(raw.dtype),
-                    floor[None].astype(raw.dtype),
-                    np.ones(1, raw.dtype),
-                )
-            )
-        noises = tuple(sorted({measurement.noise for measurement in measurements.values()}))
-        fields: list[Any] = [*map(xp.concatenate, zip(*rows, strict=True)), noises]
-        return cls(*fields)
+    def of(
+        cls, data: Any, noise: str, used: Any = True, sigma: Any = None, xp: ModuleType = np
+    ) -> "Observations":
+        """From one measurement's fields. Traced ones need `xp=jax.numpy`."""
+        raw = xp.asarray(data)
+        used = xp.broadcast_to(xp.asarray(used), raw.shape).ravel()
+        sigma = xp.asarray(0 if sigma is None else sigma, raw.dtype)
+        data = xp.where(used, raw.ravel(), 0)
+        floor = (MODEL_PRECISION * abs(data).max()) ** 2 + np.finfo(raw.dtype).tiny ** 0.9
+        return cls(
+            data=data,
+            used=used,
+            counted=np.full(raw.size, noise == "poisson"),
+            stated=xp.broadcast_to(sigma**2, raw.shape).ravel(),
+            owner=np.zeros(raw.size, int),
+            estimated=np.array([noise == "estimated"]),
+            sizes=used.sum(keepdims=True).astype(raw.dtype),
+            floors=floor[None].astype(raw.dtype),
+            residual_freedom=np.ones(1, raw.dtype),
+            noises=(noise,),
+        )
 
     @classmethod
-    def of_counts(cls, counts: Float[np.ndarray, " points"], count_floor: float) -> "Observations":
-        """One histogram with Poisson noise, all of whose bins are used."""
-        every = np.ones(len(counts), bool)
-        return cls(
-            data=counts,
-            used=every,
-            counted=every,
-            stated=np.zeros(len(counts)),
-            owner=np.zeros(len(counts), int),
-            estimated=np.zeros(1, bool),
-            sizes=np.array([len(counts)], float),
-            floors=np.zeros(1),
-            residual_freedom=np.ones(1),
-            noises=("poisson",),
-            count_floor=count_floor,
-        )
+    def joined(cls, measurements: Collection[Measurement]) -> "Observations":
+        """From measurements that have data."""
+        noises = tuple(sorted({m.noise for m in measurements}))
+        each = [cls.of(m.data, m.noise, m.used, m.sigma) for m in measurements]
+        for i, own in enumerate(each):
+            each[i] = dataclasses.replace(own, owner=own.owner + i, noises=noises)
+        return jax.tree.map(lambda *arrays: np.concatenate(arrays), *each)
 
     def expectation(self, signal: Any, xp: ModuleType = np) -> Any:
         """Each point's mean. That of counts is the positive root of m (m − signal) = floor²."""
@@ -172,16 +160,10 @@ class Observations:
         terms = (math.log(2 * math.pi) + xp.where(known, xp.log(self.stated + ~known), 1)) / 2
         if "poisson" in self.noises:
             counts = xp.where(self.counted, self.data, 0)
+            special = scipy.special if xp is np else jax.scipy.special
             stirling = counts * xp.log(xp.where(counts > 0, counts, 1)) - counts
-            terms = xp.where(self.counted, _log_factorial(counts, xp) - stirling, terms)
+            terms = xp.where(self.counted, special.gammaln(counts + 1) - stirling, terms)
         return xp.where(self.used, terms, 0).sum()
-
-
-def _log_factorial(counts: Any, xp: ModuleType) -> Any:
-    if xp is not np:
-        return jax.scipy.special.gammaln(counts + 1)
-    distinct, where = np.unique(counts, return_inverse=True)
-    return np.array([math.lgamma(count + 1) for count in distinct.tolist()])[where]
 
 
 class Comparison(abc.ABC):
@@ -251,9 +233,9 @@ def log_likelihood(
     if signals is None:
         signals = project.predict()
     total = jnp.zeros((), project.medium.wavelengths.dtype)
-    for name, measurement in measured(project).items():
-        xp = np if is_concrete((measurement.data, measurement.used, measurement.sigma)) else jnp
-        observations = Observations.of({name: measurement}, xp)
+    for name, m in measured(project).items():
+        xp = np if is_concrete((m.data, m.used, m.sigma)) else jnp
+        observations = Observations.of(m.data, m.noise, m.used, m.sigma, xp)
         mean = observations.expectation(jnp.ravel(signals[name]), jnp)
         total -= observations.misfit(mean, jnp) + jnp.asarray(observations.offset(xp), total.dtype)
     return total

@@ -16,15 +16,6 @@ NEIGHBOURHOOD = 0.3  # of the axis: about the width of an emission band
 MEDIAN_POWER = 0.455  # of unit noise: the median of χ² with one degree of freedom
 
 
-def _cosine_powers(residuals: np.ndarray) -> np.ndarray:
-    """The squared coefficients of the orthonormal cosine transform (DCT-II)."""
-    count = len(residuals)
-    mirrored = np.fft.rfft(np.append(residuals, residuals[::-1]))[:count]
-    powers = abs(mirrored) ** 2 / (2 * count)
-    powers[0] /= 2
-    return powers
-
-
 def _smooth_power(powers: np.ndarray) -> float:
     """The sum of the powers that stand clear of all the rest, and of their neighbours."""
     blocks = np.pad(powers, (0, -len(powers) % BLOCK), "symmetric").reshape(-1, BLOCK)
@@ -40,7 +31,9 @@ def coherent_power(residuals: np.ndarray) -> float:
     For correlated noise it is the mean of the powers p, each weighted by itself. White noise
     gives Σp² / Σp three times its mean power, so two of those are taken off.
     """
-    powers = _cosine_powers(residuals)
+    from scipy.fft import dct  # here, as only a fit that misses its data needs it
+
+    powers = dct(residuals, norm="ortho") ** 2
     mean = powers.mean()
     if not mean > 0:
         return 0.0

@@ -226,13 +226,9 @@ class Point(Comparison, Iterate):
         return self._tangents(directions)[1] * self.weights
 
     @cached_property
-    def _map_slopes(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.problem.scalars.slopes(self.u[: self.count])
-
-    @property
     def map_jacobian(self) -> Float[np.ndarray, "n n"]:
         """dx / du for the single values."""
-        return self._map_slopes[0]
+        return self.problem.scalars.slopes(self.u[: self.count])[0]
 
     def slopes(self) -> Float[np.ndarray, "P points"]:
         of_values, of_curves = np.split(self._physical_slopes, [self.count])
@@ -279,7 +275,7 @@ class Point(Comparison, Iterate):
         hessian = self.information + self.prior_precision
         hessian[single, single] += np.maximum(gradient[single] * bend, 0)
         if self.problem.per_coordinate:
-            gradient[single] -= self._map_slopes[1]
+            gradient[single] -= self.problem.scalars.slopes(self.u[single])[1]
         return gradient, hessian
 
     @cached_property

@@ -152,7 +152,7 @@ def _model(project: Project, layout: Layout) -> Model:
 def _observations(data: Mapping[str, Measurement], has_curves: bool) -> Observations:
     """A curve that starts from a measured spectrum may keep some of its noise, and then fit it too
     well. So with a free curve, noise that is estimated stays near the data's own scatter."""
-    observations = Observations.of(data)
+    observations = Observations.joined(data.values())
     if not has_curves:
         return observations
     scatters = [point_scatter(np.asarray(m.data), np.asarray(m.used)) or 0 for m in data.values()]

@@ -191,13 +191,6 @@ def _covariance(
     return covariance, undetermined | tied[:, undetermined].any(1)
 
 
-def _connected_components(linked: Bool[np.ndarray, "n n"]) -> list[np.ndarray]:
-    reach = linked | np.eye(len(linked), dtype=bool)
-    for _ in range(len(linked).bit_length()):  # each product doubles the length of the paths
-        reach = reach @ reach
-    return [np.flatnonzero(row) for i, row in enumerate(reach) if row.argmax() == i]
-
-
 def _combinations(
     names: tuple[str, ...],
     x: np.ndarray,
@@ -207,10 +200,13 @@ def _combinations(
 ) -> Iterator[Problem]:
     """A warning for each group of values that can move together unnoticed."""
     which = np.flatnonzero(undetermined)
-    groups = [
-        which[group]
-        for group in _connected_components(abs(correlation[np.ix_(which, which)]) > 0.3)
-    ]
+    if not which.size:
+        return
+
+    from scipy.sparse.csgraph import connected_components  # here, as it is slow to import
+
+    count, labels = connected_components(abs(correlation[np.ix_(which, which)]) > 0.3)
+    groups = [which[labels == label] for label in range(count)]
     alone = [names[group[0]] for group in groups if len(group) == 1]
     if alone:
         mend = "Fix such a value, or add a measurement that depends on it."

@@ -2,11 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy.stats import chi2
 from synthetic import GRID, band, dye, quietly
 
 import ifejax as ife
-from ifejax.inference.diagnostics import chi2_tail
 
 YIELD = "components.dye.quantum_yield"
 SCALE = "measurements.m.detector.scale"
@@ -33,13 +31,6 @@ def mean():
 
 def codes(result):
     return [warning.code for warning in result.warnings]
-
-
-@pytest.mark.quick
-@pytest.mark.parametrize("freedom", [0.3, 1, 2, 7.5, 100, 1e4, 4e6])
-def test_the_tail_of_chi2_is_scipys(freedom):
-    for chance in (1e-100, 1e-12, 1e-4, 0.05, 0.3, 0.5, 0.7, 0.99, 1 - 1e-5):
-        assert chi2_tail(freedom, chi2.isf(chance, freedom)) == pytest.approx(chance, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-
-from ifejax.inference.diagnostics import chi2_tail
+from scipy.special import chdtrc
 
 POOR_CHI2 = 2.0  # per degree of freedom; TCSPC practice calls a fit good up to about 1.2
 POOR_DISPERSION = 9.0  # a wave in the residuals of three times the noise of its groups of bins
@@ -50,5 +49,5 @@ def grouped_misfit(counts: np.ndarray, expected: np.ndarray, fitted: int) -> Mis
         chi2 = float((misses[totals > 0] ** 2 / totals[totals > 0]).sum())
         scales.append((chi2, max(len(totals) - fitted, 1)))
         size *= 4
-    excesses = [chi2 / n for chi2, n in scales if chi2_tail(n, chi2) < _SIGNIFICANCE]
+    excesses = [chi2 / n for chi2, n in scales if chdtrc(n, chi2) < _SIGNIFICANCE]
     return Misfit(*scales[0], max(excesses, default=1.0))

@@ -62,10 +62,6 @@ class Decay:
         response = self.response
         return Reconvolution(response.times, response.values, response.fwhm, self.period)
 
-    def only(self, keep: np.ndarray) -> "Decay":
-        """The bins at which `keep` is true."""
-        return dataclasses.replace(self, times=self.times[keep], counts=self.counts[keep])
-
 
 def read_decays(
     decays: Any, irfs: Any, period: float | None, fit_range: Sequence[float] | None

@@ -11,6 +11,7 @@ background, the photons in each term, and how far the IRF's noise has moved the 
 its modes. The last have a unit normal prior.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -55,7 +56,8 @@ class Model:
         self.terms = terms
         self.scatter = scatter
         self.irf_noise = irf_noise or [np.zeros((0, len(decay.times))) for decay in decays]
-        self.observations = [Observations.of_counts(d.counts, _COUNT_FLOOR) for d in decays]
+        counted = [Observations.of(decay.counts, "poisson") for decay in decays]
+        self.observations = [dataclasses.replace(x, count_floor=_COUNT_FLOOR) for x in counted]
         self.physical = PHOTONS + terms + scatter  # how many of a decay's unknowns have no prior
         spans = consecutive((self.physical + len(modes) for modes in self.irf_noise), terms)
         self.blocks = [np.r_[span] for span in spans]  # each decay's own coordinates

@@ -154,7 +154,7 @@ def _refit_tails(optimum: LifetimeFit) -> LifetimeFit | None:
         kept = (decay.times > start) & (decay.times < end)
         if kept.sum() < MIN_BINS or decay.counts[kept].sum() < 0.05 * decay.counts.sum():
             return None
-        tails.append(decay.only(kept))
+        tails.append(dataclasses.replace(decay, times=decay.times[kept], counts=decay.counts[kept]))
         irf_noise.append(part.irf_noise[:, kept])
     model = Model(tails, optimum.model.terms, optimum.model.scatter, irf_noise)
     # A tail says nothing of the shift, of scattered light, or of a term that has died away.
