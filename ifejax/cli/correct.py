@@ -1,12 +1,14 @@
 """`ifejax correct`: an intrinsic emission spectrum from two files."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
 from ifejax.cli.cell_flags import CELLS, Cell, missing_cell_flags
+from ifejax.cli.flags import Overwrite
 from ifejax.errors import InputError, Problem
 from ifejax.io import curves
 from ifejax.io.project.bundle import named_files
@@ -33,44 +35,31 @@ def correct(
     mask: list[tuple[float, float]] | None = None,
     mask_scatter: float = 10.0,
     min_survival: float = 0.01,
-    overwrite: bool = False,
+    overwrite: Overwrite = False,
 ) -> JobResult:
     """Correct an emission spectrum for the inner filter effect, re-emission included.
 
     A file's name may be followed by the keys of a project file's curve, as in
     "scan.csv,column=2,blank=water.csv".
 
-    Parameters
-    ----------
-    absorbance
-        The sample's absorbance or transmittance.
-    emission
-        Its emission spectrum or excitation-emission matrix (EEM), corrected for the detector's
-        response.
-    out
-        The folder for the results.
-    quantum_yield
-        The dye's quantum yield, from 0 to 1. With 0, absorbed light is not emitted again.
-    path
-        The length over which the absorbance was measured, in cm or with a unit: "2 mm".
-    excitation
-        The excitation wavelength in nm, unless the file states it. For an EEM, the scans to take,
-        which by default are all.
-    refractive_index
-        The liquid's refractive index, which a cuvette needs.
-    dilution
-        How many times the sample was diluted before its absorbance was measured.
-    absorption_tail
-        "thermal" subtracts the absorbance's baseline and takes its red tail from the emission, by
-        the Kennard-Stepanov relation. Use it when that tail is lost in noise.
-    mask
-        LOW HIGH in nm to leave out, such as a Raman line. It may be repeated.
-    mask_scatter
-        Leave out this many nm on each side of the excitation and of twice that.
-    min_survival
-        Give up where less light survives than this share of that at the clearest wavelength.
-    overwrite
-        Replace an earlier result.
+    Args:
+        absorbance: The sample's absorbance or transmittance.
+        emission: Its emission spectrum or excitation-emission matrix (EEM), corrected for the
+            detector's response.
+        out: The folder for the results.
+        quantum_yield: The dye's quantum yield, from 0 to 1. With 0, absorbed light is not emitted
+            again.
+        path: The length over which the absorbance was measured, in cm or with a unit: "2 mm".
+        excitation: The excitation wavelength in nm, unless the file states it. For an EEM, the
+            scans to take, which by default are all.
+        refractive_index: The liquid's refractive index, which a cuvette needs.
+        dilution: How many times the sample was diluted before its absorbance was measured.
+        absorption_tail: "thermal" subtracts the absorbance's baseline and takes its red tail from
+            the emission, by the Kennard-Stepanov relation. Use it when that tail is lost in noise.
+        mask: LOW HIGH in nm to leave out, such as a Raman line. It may be repeated.
+        mask_scatter: Leave out this many nm on each side of the excitation and of twice that.
+        min_survival: Give up where less light survives than this share of that at the clearest
+            wavelength.
     """
     geometry, problems = cell.checked()
     if geometry is None or problems:
@@ -91,6 +80,7 @@ def correct(
     files = named_files([absorbance, emission])
     folder = open_folder(out, "correct", FILES, files, overwrite=overwrite)
     result = method.correct(**settings, geometry=geometry, progress=True)
+    result = replace(result, _title=Path(settings["emission"]["file"]).name)
     publish(result, folder, settings=settings | {"geometry": cell.table()})
     return result
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ifejax.cli.flags import Overwrite
 from ifejax.io.project.reader import load
 from ifejax.report.result import JobResult
 from ifejax.workflows.detector.run import predict_detector
@@ -16,7 +17,7 @@ def detector(
     radii: int = 50,
     zones: int = 36,
     resolution: int = 2,
-    overwrite: bool = False,
+    overwrite: Overwrite = False,
 ) -> JobResult:
     """Predict a spherical detector's light against radius, and for a decay its map of hit times.
 
@@ -29,8 +30,6 @@ def detector(
             have at most 50 million values: radii × zones × times.
         zones: The number of equal steps in the sensors' angle from the vertex.
         resolution: Of the solver, from 1 to 3. Each step takes about four times as long.
-        overwrite: Replace an earlier result in that folder. Files that you have added or changed
-            are kept.
     """
     return predict_detector(
         load(project),

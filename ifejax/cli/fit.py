@@ -4,6 +4,7 @@ import functools
 from pathlib import Path
 from typing import Literal
 
+from ifejax.cli.flags import Overwrite
 from ifejax.inference import fitting
 from ifejax.report.result import JobResult
 from ifejax.workflows.fitting import run
@@ -14,7 +15,7 @@ def fit(
     /,
     *,
     out: Path,
-    overwrite: bool = False,
+    overwrite: Overwrite = False,
     method: Literal["levenberg-marquardt", "lbfgs"] = "levenberg-marquardt",
     max_steps: int = 300,
     starts: int = 1,
@@ -28,8 +29,6 @@ def fit(
     Args:
         project: The project file.
         out: A new folder for the report, the tables and the fitted project.
-        overwrite: Replace an earlier result in that folder. Files that you have added or changed
-            are kept.
         method: The optimiser that maximises the likelihood.
         max_steps: Give up after this many iterations.
         starts: Fit from this many starting points, scattered around the project's values, and keep

@@ -44,50 +44,33 @@ def init(
     and those listed below, as in --spectrum "a.csv,concentration=3 uM,exposure=4". Spectra that
     state a concentration or an exposure are fitted as one dilution series.
 
-    Parameters
-    ----------
-    out
-        The project file, which must not exist yet.
-    absorbance
-        A component's absorption. Keys: component, quantity, path, concentration, molar_mass,
-        absorption_shift, absorption_tail.
-    emission
-        A component's intrinsic emission spectrum. Without it, that is fitted to two or more
-        spectra. Keys: component, quantum_yield, lifetime.
-    spectrum
-        A measured spectrum or excitation-emission matrix (EEM). Keys: name, excitation,
-        concentration, concentrations, exposure, fit_range, mask.
-    decay
-        A measured decay. Keys: those of a spectrum, period, band.
-    irf
-        The instrument response function: one for all decays, or one for each in the same order.
-    lamp
-        The spectrum of the LED or lamp that excites the sample, in place of --excitation.
-    path
-        The length over which the absorbance was measured, in cm or with a unit: "2 mm".
-    excitation
-        The excitation wavelength in nm, for the files that state none.
-    refractive_index
-        The liquid's refractive index.
-    quantum_yield
-        From 0 to 1. It is fitted from there if there is a dilution series, or both an --emission
-        and a --spectrum. Otherwise it is held.
-    lifetime
-        The lifetime in ns from which the fit starts.
-    period
-        The time between pulses in ns, or inf for a single pulse.
-    irf_fwhm
-        The full width at half maximum in ns of a Gaussian response, in place of --irf.
-    mask_scatter
-        Leave out this many nm on each side of the excitation and of twice that.
-    free
-        A further dotted path to fit. It may be repeated.
-    optics
-        A Geant4 GDML file or a RAT-PAC table, whose material becomes the medium, in place of data.
-    material
-        The material's name in the --optics file. By default, the only one that emits light.
-    radius
-        The radius in cm of the spherical vessel that holds the --optics material.
+    Args:
+        out: The project file, which must not exist yet.
+        absorbance: A component's absorption. Keys: component, quantity, path, concentration,
+            molar_mass, absorption_shift, absorption_tail.
+        emission: A component's intrinsic emission spectrum. Without it, that is fitted to two or
+            more spectra. Keys: component, quantum_yield, lifetime.
+        spectrum: A measured spectrum or excitation-emission matrix (EEM). Keys: name, excitation,
+            concentration, concentrations, exposure, fit_range, mask.
+        decay: A measured decay. Keys: those of a spectrum, period, band.
+        irf: The instrument response function: one for all decays, or one for each in the same
+            order.
+        lamp: The spectrum of the LED or lamp that excites the sample, in place of --excitation.
+        path: The length over which the absorbance was measured, in cm or with a unit: "2 mm".
+        excitation: The excitation wavelength in nm, for the files that state none.
+        refractive_index: The liquid's refractive index.
+        quantum_yield: From 0 to 1. It is fitted from there if there is a dilution series, or both
+            an --emission and a --spectrum. Otherwise it is held.
+        lifetime: The lifetime in ns from which the fit starts.
+        period: The time between pulses in ns, or inf for a single pulse.
+        irf_fwhm: The full width at half maximum in ns of a Gaussian response, in place of --irf.
+        mask_scatter: Leave out this many nm on each side of the excitation and of twice that.
+        free: A further dotted path to fit. It may be repeated.
+        optics: A Geant4 GDML file or a RAT-PAC table, whose material becomes the medium, in place
+            of data.
+        material: The material's name in the --optics file. By default, the only one that emits
+            light.
+        radius: The radius in cm of the spherical vessel that holds the --optics material.
     """
     faults = [problem for problem in cell.checked()[1] if problem.code != "missing"]
     if faults:

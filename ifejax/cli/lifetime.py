@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ifejax.cli.flags import Overwrite
 from ifejax.io.project.bundle import named_files
 from ifejax.report.result import JobResult, open_folder, publish
 from ifejax.workflows.lifetimes import method
@@ -18,34 +19,25 @@ def lifetime(
     terms: int | None = None,
     fit_range: tuple[float, float] | None = None,
     scatter: bool = False,
-    overwrite: bool = False,
+    overwrite: Overwrite = False,
 ) -> JobResult:
     """Fit 1 to 4 exponentials to photon-counting (TCSPC) decays, by reconvolution with the IRF.
 
     The keys of a project file's curve may follow a file's name, as in "run.csv,column=2".
 
-    Parameters
-    ----------
-    decay
-        The measured decay, as raw counts. Several decays are fitted with shared lifetimes.
-    irf
-        The instrument response function. Give it once for all decays, or once for each.
-        Without it, only the tail is fitted.
-    out
-        A new folder for the results.
-    period
-        The time between pulses in ns, or inf if each decay has died away before the next pulse.
-        By default it is the one that the files state, or else that of an IRF with several pulses.
-    terms
-        The number of exponentials, from 1 to 4. By default the Bayesian information criterion
-        chooses it.
-    fit_range
-        The first and the last time to fit, in ns. By default, from shortly before the rise to
-        near the end of the record.
-    scatter
-        Also fit scattered excitation light, as a multiple of the IRF.
-    overwrite
-        Replace an earlier result in that folder.
+    Args:
+        decay: The measured decay, as raw counts. Several decays are fitted with shared lifetimes.
+        irf: The instrument response function. Give it once for all decays, or once for each.
+            Without it, only the tail is fitted.
+        out: A new folder for the results.
+        period: The time between pulses in ns, or inf if each decay has died away before the next
+            pulse. By default it is the one that the files state, or else that of an IRF with
+            several pulses.
+        terms: The number of exponentials, from 1 to 4. By default the Bayesian information
+            criterion chooses it.
+        fit_range: The first and the last time to fit, in ns. By default, from shortly before the
+            rise to near the end of the record.
+        scatter: Also fit scattered excitation light, as a multiple of the IRF.
     """
     inputs = named_files([*decay, *(irf or ())])
     folder = open_folder(out, "lifetime", [DECAYS], inputs, overwrite=overwrite)

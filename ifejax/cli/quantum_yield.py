@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ifejax.cli.cell_flags import Cell, missing_cell_flags
+from ifejax.cli.flags import Overwrite
 from ifejax.errors import InputError, Problem
 from ifejax.io.project.bundle import named_files
 from ifejax.medium.tails import ROOM_TEMPERATURE
@@ -38,7 +39,7 @@ def quantum_yield(
     absorption_tail: Literal["thermal", "measured"] = "thermal",
     temperature: float = ROOM_TEMPERATURE,
     uncertainty: list[str] | None = None,
-    overwrite: bool = False,
+    overwrite: Overwrite = False,
 ) -> JobResult:
     """Measure a quantum yield at any absorbance, against a standard or in an integrating sphere.
 
@@ -47,56 +48,34 @@ def quantum_yield(
     concentration, as in "run.csv,blank=solvent.csv,exposure=4,concentration=3 uM". Integration
     times that the files state are used, and their other settings are compared.
 
-    Parameters
-    ----------
-    sample
-        The sample's emission spectrum, corrected for the detector's spectral response. Give
-        several for several dilutions.
-    absorbance
-        The sample's absorbance, against its solvent. Repeat the flag for each dilution, or give
-        one file with its concentration and a concentration for each spectrum.
-    refractive_index
-        That of the sample's solvent.
-    out
-        A new folder for the results.
-    path
-        The length over which the absorbances were measured, in cm or with a unit, as "2 mm".
-    excitation
-        The excitation wavelength in nm, unless the files state it.
-    standard
-        The standard's emission spectrum, from the same cell with the same settings. Repeat the
-        flag for several dilutions.
-    standard_absorbance
-        The standard's absorbance, as for --absorbance.
-    standard_yield
-        The standard's quantum yield at infinite dilution, from 0 to 1.
-    standard_index
-        The refractive index of the standard's solvent.
-    blank
-        The spectrum of the solvent alone in the integrating sphere. It and the sample's spectrum
-        must include the excitation line, unless that has its own scans.
-    sample_line
-        The excitation line with the sample in the sphere, if it was scanned apart, as in
-        "line.csv,exposure=0.1,filter=0.01". Repeat the flag for each dilution.
-    blank_line
-        The same with the blank in the sphere.
-    line_range
-        LOW HIGH in nm, the ends of the excitation line. By default, where the blank's line meets
-        the stray light beside it.
-    mask
-        LOW HIGH in nm to leave out and bridge, such as a Raman line. It may be repeated.
-    mask_scatter
-        Leave out this many nm on each side of the excitation and of twice that.
-    absorption_tail
-        thermal takes the absorption's red tail from the emission spectrum where it sinks into its
-        noise. measured never does.
-    temperature
-        The solutions' temperature in kelvin.
-    uncertainty
-        CAUSE=SIGMA, a standard deviation in place of a default of the error budget, such as
-        standard_yield=0.01 or window=0.02. It may be repeated.
-    overwrite
-        Replace an earlier result in that folder.
+    Args:
+        sample: The sample's emission spectrum, corrected for the detector's spectral response. Give
+            several for several dilutions.
+        absorbance: The sample's absorbance, against its solvent. Repeat the flag for each dilution,
+            or give one file with its concentration and a concentration for each spectrum.
+        refractive_index: That of the sample's solvent.
+        out: A new folder for the results.
+        path: The length over which the absorbances were measured, in cm or with a unit, as "2 mm".
+        excitation: The excitation wavelength in nm, unless the files state it.
+        standard: The standard's emission spectrum, from the same cell with the same settings.
+            Repeat the flag for several dilutions.
+        standard_absorbance: The standard's absorbance, as for --absorbance.
+        standard_yield: The standard's quantum yield at infinite dilution, from 0 to 1.
+        standard_index: The refractive index of the standard's solvent.
+        blank: The spectrum of the solvent alone in the integrating sphere. It and the sample's
+            spectrum must include the excitation line, unless that has its own scans.
+        sample_line: The excitation line with the sample in the sphere, if it was scanned apart, as
+            in "line.csv,exposure=0.1,filter=0.01". Repeat the flag for each dilution.
+        blank_line: The same with the blank in the sphere.
+        line_range: LOW HIGH in nm, the ends of the excitation line. By default, where the blank's
+            line meets the stray light beside it.
+        mask: LOW HIGH in nm to leave out and bridge, such as a Raman line. It may be repeated.
+        mask_scatter: Leave out this many nm on each side of the excitation and of twice that.
+        absorption_tail: thermal takes the absorption's red tail from the emission spectrum where it
+            sinks into its noise. measured never does.
+        temperature: The solutions' temperature in kelvin.
+        uncertainty: CAUSE=SIGMA, a standard deviation in place of a default of the error budget,
+            such as standard_yield=0.01 or window=0.02. It may be repeated.
     """
     geometry, problems = cell.checked()
     if geometry is None or problems:

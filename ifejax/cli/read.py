@@ -28,30 +28,22 @@ def read(
 
     The instrument's settings, as far as the file states them, go to standard error.
 
-    Parameters
-    ----------
-    file
-        A spectrum, an excitation-emission matrix (EEM) or a decay, as the instrument wrote it.
-    column
-        Print only this trace, by name or by number from 1.
-    unit
-        The axis's unit where the file states none: nm, um, eV, 1/cm, ns, ps, ...
-    bin_width
-        The width of a channel in ns, which turns channel numbers into times.
-    decimal
-        The decimal mark, "." or ",", where a number such as 1,234 could be read either way.
-    encoding
-        The text's encoding, such as cp1251, where names come out garbled.
-    sheet
-        A spreadsheet's sheet, by name or by number from 1.
-    excitation_in
-        "columns" if each column of a matrix is one excitation, "rows" if each row is.
-    excitations
-        Each scan's excitation in nm where the file has none, as START:STOP:STEP or as a list with
-        commas.
-    ceiling
-        The value from which points count as clipped (saturated), in place of the built-in rules;
-        inf for none.
+    Args:
+        file: A spectrum, an excitation-emission matrix (EEM) or a decay, as the instrument wrote
+            it.
+        column: Print only this trace, by name or by number from 1.
+        unit: The axis's unit where the file states none: nm, um, eV, 1/cm, ns, ps, ...
+        bin_width: The width of a channel in ns, which turns channel numbers into times.
+        decimal: The decimal mark, "." or ",", where a number such as 1,234 could be read either
+            way.
+        encoding: The text's encoding, such as cp1251, where names come out garbled.
+        sheet: A spreadsheet's sheet, by name or by number from 1.
+        excitation_in: "columns" if each column of a matrix is one excitation, "rows" if each row
+            is.
+        excitations: Each scan's excitation in nm where the file has none, as START:STOP:STEP or as
+            a list with commas.
+        ceiling: The value from which points count as clipped (saturated), in place of the built-in
+            rules; inf for none.
     """
     recording = instruments.read(
         file,

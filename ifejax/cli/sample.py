@@ -3,6 +3,7 @@
 import functools
 from pathlib import Path
 
+from ifejax.cli.flags import Overwrite
 from ifejax.inference import sampling
 from ifejax.report.result import JobResult
 from ifejax.workflows.fitting import run
@@ -13,7 +14,7 @@ def sample(
     /,
     *,
     out: Path,
-    overwrite: bool = False,
+    overwrite: Overwrite = False,
     chains: int = 4,
     draws: int = 1000,
     warmup: int = 200,
@@ -26,8 +27,6 @@ def sample(
     Args:
         project: The project file.
         out: A new folder for the report, the tables and the draws.
-        overwrite: Replace an earlier result in that folder. Files that you have added or changed
-            are kept.
         chains: The number of independent chains.
         draws: The number of draws to keep from each chain.
         warmup: The number of earlier draws (the burn-in), in which each chain tunes itself. They
