@@ -14,10 +14,11 @@ from ifejax.inference.bands import curve_estimate
 from ifejax.inference.budget import Budget, advice, error_budget
 from ifejax.inference.model_checks import geometry_notes, zero_model
 from ifejax.inference.point import Point
-from ifejax.inference.results import Estimate, Result
-from ifejax.inference.summary import listed
+from ifejax.inference.results import Result
 from ifejax.inference.uncertainty import DEGENERATE_CORRELATION, Statistics, statistics
 from ifejax.parts import Domain, not_none, updated
+from ifejax.report.estimate import Estimate
+from ifejax.report.words import listed
 
 WEAK_YIELD = 0.025  # about what a comparison with a standard achieves
 

@@ -8,7 +8,7 @@ for both derivatives, a change d of the model's means, in standard deviations, m
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -18,9 +18,10 @@ from ifejax.inference.linear import solve
 from ifejax.inference.misfit import excess_powers
 from ifejax.inference.model import spans
 from ifejax.inference.point import Point
-from ifejax.inference.results import MISFIT, STATISTICAL, Estimate
-from ifejax.inference.summary import main_paths
+from ifejax.inference.summary import main_paths, user_names
 from ifejax.inference.uncertainty import Statistics
+from ifejax.report.estimate import MISFIT, STATISTICAL, Estimate
+from ifejax.report.words import plain
 
 MAX_PULL = 2.0  # standard deviations by which an input may be off within its stated error
 MAX_RESPONSES = 3e7  # numbers that are held at once, which is 240 MB
@@ -140,6 +141,7 @@ def _shift_with_true_weights(
 def advice(point: Point, statistics: Statistics, estimates: Mapping[str, Estimate]) -> list[str]:
     """For the least certain values of the medium, what to measure better, and what that gains."""
     names = point.problem.scalars.reported
+    own = user_names(point.project)
     ranked = []
     for path in main_paths(estimates):
         estimate = estimates[path]
@@ -153,24 +155,22 @@ def advice(point: Point, statistics: Statistics, estimates: Mapping[str, Estimat
         cause = max(variances, key=variances.__getitem__)
         rest = math.sqrt(max(estimate.uncertainty**2 - variances[cause], 0))
         sentence = (
-            f"To improve {path}, {_remedy(cause)}: without that error, its total would fall from"
-            f" {estimate.uncertainty:.2g} to {rest:.2g}."
+            f'To improve "{plain(path, own)}", {_remedy(cause, own)}. Without that error, its total'
+            f" would fall from {estimate.uncertainty:.2g} to {rest:.2g}."
         )
         if rest < 0.95 * estimate.uncertainty:
             ranked.append((abs(estimate.value) / estimate.uncertainty, sentence))
     return [sentence for _, sentence in sorted(ranked)[:MAX_ADVICE]]
 
 
-def _remedy(cause: str) -> str:
+def _remedy(cause: str, names: Sequence[str]) -> str:
     if cause == STATISTICAL:
         return "collect more light or more data"
     if cause == MISFIT:
         return "find what the model misses"
     curve, _, kind = cause.rpartition(".")
     if kind == "noise":
-        return f"measure {curve} with less noise"
-    if kind == "baseline":
-        return f"measure the baseline of {curve} better"
+        return f'measure "{plain(curve, names)}" with less noise'
     if kind == "scale" and curve.endswith(("absorption", "efficiency", "scattering")):
-        return f"measure the height of {curve} better"
-    return f"measure {cause} better"
+        return f'measure the height of "{plain(curve, names)}" better'
+    return f'measure "{plain(cause, names)}" better'

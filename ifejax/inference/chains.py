@@ -9,8 +9,9 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from ifejax.errors import Problem
-from ifejax.inference.results import CurveEstimate, Estimate, Result
+from ifejax.inference.results import CurveEstimate, Result
 from ifejax.parts import not_none
+from ifejax.report.estimate import Estimate
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400  # both as Vehtari and co-workers (2021) advise

@@ -10,8 +10,8 @@ from ifejax.errors import Problem
 from ifejax.inference.likelihood import point_scatter
 from ifejax.inference.point import Point
 from ifejax.inference.results import Goodness
-from ifejax.inference.summary import listed
 from ifejax.parts import not_none
+from ifejax.report.words import listed
 
 SIGNIFICANCE = 1e-4  # of each test: small, as a project has many measurements
 POOR_RATIO = 2.0  # of the residuals to the noise, above which no value is "ok"

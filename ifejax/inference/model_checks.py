@@ -12,9 +12,9 @@ from ifejax.experiment.project import Project
 from ifejax.inference.likelihood import measured
 from ifejax.inference.point import Point
 from ifejax.inference.results import Goodness
-from ifejax.inference.summary import listed
 from ifejax.medium import Medium
 from ifejax.parts import not_none, on_host
+from ifejax.report.words import listed
 
 USUAL_CELL = 1.0  # cm, for a geometry with no far wall
 NO_LIGHT = 1e-9  # of the data's peak: less is the model's rounding error

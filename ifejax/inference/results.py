@@ -157,8 +157,6 @@ class Result(JobResult):
     sample_stats: dict[str, np.ndarray] = dataclasses.field(default_factory=dict, repr=False)
     replicas: dict[str, np.ndarray] = dataclasses.field(default_factory=dict, repr=False)
     _optimum: "Point | None" = dataclasses.field(default=None, repr=False)
-    # For each cause but the statistical one, the correlation that it gives the `parameters`.
-    _correlations: dict[str, np.ndarray] = dataclasses.field(default_factory=dict, repr=False)
     _truth: Mapping[str, float] | None = dataclasses.field(default=None, repr=False)  # if synthetic
 
     def __post_init__(self) -> None:

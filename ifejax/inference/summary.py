@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ifejax.errors import as_problem
+from ifejax.experiment.project import Project
 from ifejax.report.words import listed
 
 if TYPE_CHECKING:
@@ -99,3 +100,8 @@ def main_paths(paths: Iterable[str]) -> list[str]:
     paths = list(paths)
     of_medium = [path for path in paths if not path.startswith(("measurements.", "detectors."))]
     return of_medium or paths
+
+
+def user_names(project: Project) -> list[str]:
+    """The names that the user chose, which stay as they are when a path is put into words."""
+    return [*project.medium.components, *project.measurements, *project.detectors]

@@ -10,8 +10,8 @@ from ifejax.errors import Problem
 from ifejax.inference.linear import correlation_of, inverse, variances_from_priors
 from ifejax.inference.point import Point
 from ifejax.inference.smoothing import leverages
-from ifejax.inference.summary import listed
 from ifejax.inference.terms import unresolved_delays
+from ifejax.report.words import listed
 
 MAX_INFLATION = 1e10  # of a variance over what it is with all else fixed: more is rounding error
 AT_BOUND = 0.02  # standard errors: about as near as a descent comes to a bound

@@ -9,6 +9,7 @@ import ifejax as ife
 from ifejax.experiment import paths
 from ifejax.inference.causes import NOISE_MODES, find_causes
 from ifejax.inference.misfit import coherent_power
+from ifejax.report import words
 
 YIELD = "components.dye.quantum_yield"
 ABSORPTION = "components.dye.absorption"
@@ -118,9 +119,9 @@ def test_the_total_leaves_the_statistical_error_alone(result, clean):
     assert parts == sorted(parts, reverse=True)
     assert "misfit" not in estimate.budget
     assert result.trusted
-    assert next(iter(estimate.budget)).removesuffix(".scale") in result.advice[0]
+    assert words.plain(next(iter(estimate.budget)).removesuffix(".scale")) in result.advice[0]
     shown = ("± Total", "all: the cell's width", result.advice[0])
-    assert all(words in str(result) for words in shown)
+    assert all(text in str(result) for text in shown)
 
 
 def test_a_forecast_has_the_same_budget(result):

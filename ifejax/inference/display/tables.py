@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ifejax.inference.display.signals import fitted_signal
-from ifejax.inference.summary import main_paths
+from ifejax.inference.summary import main_paths, user_names
 from ifejax.report.page import Answer, Table
 from ifejax.report.tables import budget_table, estimate_answer, values_table
 from ifejax.report.words import listed, plain
@@ -22,7 +22,7 @@ _STRONG_CORRELATION = 0.5  # below it, fixing one value shrinks the other's erro
 
 def answers(result: "Result") -> Iterator[Answer]:
     """The values and curves of the medium."""
-    names = _user_names(result)
+    names = user_names(result.project)
     for path in main_paths([*result.parameters, *result.curves])[:_MOST_ANSWERS]:
         if path in result.parameters:
             yield estimate_answer(path, result.parameters[path], names)
@@ -37,18 +37,13 @@ def tables(result: "Result") -> list[Table]:
     main = {path: result.parameters[path] for path in main_paths(result.parameters)}
     return [
         _values_table(result),
-        budget_table(main, _user_names(result)),
+        budget_table(main, user_names(result.project)),
         _curve_table(result),
         _goodness_table(result),
         _profile_table(result),
         _single_numbers(result),
         _correlations(result),
     ]
-
-
-def _user_names(result: "Result") -> list[str]:
-    project = result.project
-    return [*project.medium.components, *project.measurements, *project.detectors]
 
 
 def _values_table(result: "Result") -> Table:

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from ifejax.errors import Problem
-from ifejax.inference.results import Estimate
 from ifejax.io.counting import UNFINISHED
+from ifejax.report.estimate import Estimate
 from ifejax.workflows.lifetimes.estimates import lifetime_names
 from ifejax.workflows.lifetimes.model import LifetimeFit
 from ifejax.workflows.lifetimes.results import Candidate

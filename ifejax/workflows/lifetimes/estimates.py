@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ifejax.inference.linear import COMPLEX_STEP, standard_errors, variances_from_priors
-from ifejax.inference.results import MISFIT, Estimate
+from ifejax.report.estimate import MISFIT, Estimate
 from ifejax.workflows.lifetimes.model import BACKGROUND, PHOTONS, SHIFT, LifetimeFit, Model
 
 IRF_NOISE = "irf noise"

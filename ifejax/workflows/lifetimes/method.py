@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ifejax.errors import InputError, Problem, collected_warnings, warn
-from ifejax.inference.results import MISFIT, Estimate
+from ifejax.report.estimate import MISFIT, Estimate
 from ifejax.workflows.bench.reading import as_list
 from ifejax.workflows.lifetimes import checks, refits
 from ifejax.workflows.lifetimes.estimates import estimates, lifetime_names

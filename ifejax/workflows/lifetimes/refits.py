@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ifejax.errors import Problem
-from ifejax.inference.results import MISFIT, Estimate
 from ifejax.io.counting import high_count_rate
+from ifejax.report.estimate import MISFIT, Estimate
 from ifejax.workflows.lifetimes.estimates import PILE_UP, estimates, lifetime_names
 from ifejax.workflows.lifetimes.fitting import fitted
 from ifejax.workflows.lifetimes.inputs import MIN_BINS, tail_start
