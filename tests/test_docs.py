@@ -50,7 +50,20 @@ def check_python_page(names):
     assert "sphere" in handlers.trace(handlers.seed(names["model"], 0)).get_trace()
 
 
-CHECKS = {"index.md": check_first_page, "python.md": check_python_page}
+def check_the_new_job(names):
+    """A weak solution, which hardly absorbs its own light, must give the strong one's answer."""
+    files = [f"fits/yield/synthetic_weak{end}.csv" for end in ("", "_abs")]
+    weak = quietly(names["mean_wavelength"], *files, names["setup"], 1.49, 0.7)
+    means = [each.parameters["mean_wavelength"].value for each in (weak, names["result"])]
+    assert means[0] == pytest.approx(means[1], abs=1)
+    assert "Mean wavelength" in Path("mean_wavelength/report.html").read_text()
+
+
+CHECKS = {
+    "index.md": check_first_page,
+    "python.md": check_python_page,
+    "architecture.md": check_the_new_job,
+}
 
 
 @pytest.mark.parametrize("page", [name for name, text in TEXTS.items() if BLOCK.search(text)])
