@@ -157,3 +157,20 @@ def test_the_trace_command(tmp_path, capsys, monkeypatch):
     # Photons that follow another rule than the model's must not get a clean verdict.
     assert main([*command, "--measurement", "front", "--red-shift-only", "--overwrite"]) == 0
     assert not json.loads((out / "result.json").read_text())["trusted"]
+
+
+def test_the_trace_command_gives_each_beam_its_columns(tmp_path):
+    (tmp_path / "spectra.csv").write_bytes((CASES / "trapped" / "spectra.csv").read_bytes())
+    text = (CASES / "trapped" / "project.toml").read_text()
+    text = text[: text.index("[measurements.")]
+    text += '[measurements.m]\nobservable = "spectrum"\nsource = { wavelength = [470, 480] }\n'
+    (tmp_path / "project.toml").write_text(text + 'geometry = { kind = "front_face" }\n')
+    out = tmp_path / "out"
+    assert (
+        main(["trace", str(tmp_path / "project.toml"), "--out", str(out), "--photons", "2e4"]) == 0
+    )
+    table = np.genfromtxt(out / "m.csv", delimiter=",", names=True)
+    model = np.asarray(ife.load(tmp_path / "project.toml").predict()["m"])
+    for beam, row in zip((470, 480), model, strict=True):
+        np.testing.assert_allclose(table[f"model_{beam}"], row, atol=1e-7 * row.max())
+        assert table[f"monte_carlo_{beam}"].sum() == pytest.approx(row.sum(), rel=0.1)

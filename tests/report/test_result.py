@@ -134,3 +134,13 @@ def test_a_correction_is_not_trusted_when_hardly_any_beam_reaches_the_window(lab
     assert spent.converged
     assert not spent.trusted
     assert "beam" in spent.verdict
+
+
+@pytest.mark.parametrize(("height", "trusted"), [(0.05, True), (1.0, False)])
+def test_an_idealised_cell_blocks_a_correction_only_with_much_re_emission(height, trusted):
+    absorbance = height * np.exp(-(((X - 500) / 25) ** 2))
+    measured = np.exp(-(((X - 530) / 25) ** 2)) * 10 ** (-absorbance / 2)
+    bench = BENCH | {"excitation": 450}
+    result = quietly(ife.correct, (X, absorbance), (X, measured), quantum_yield=0.9, **bench)
+    assert "one-axis" in {warning.code for warning in result.warnings}
+    assert (result.reemitted < 0.1) == result.trusted == trusted

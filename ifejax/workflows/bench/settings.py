@@ -9,6 +9,7 @@ import numpy as np
 
 from ifejax.errors import Problem, suggest
 from ifejax.medium.tail_checks import unusual_liquid
+from ifejax.medium.tails import ROOM_TEMPERATURE
 from ifejax.optics.geometries import Geometry
 from ifejax.parts import FRACTION, NON_NEGATIVE, POSITIVE, Domain
 
@@ -35,11 +36,11 @@ class Setup:
 
     geometry: Geometry
     excitation: float
-    path: float | str | None
-    mask: Sequence[Sequence[float]]
-    mask_scatter: float
-    line_range: Sequence[float] | None
-    temperature: float
+    path: float | str | None = None
+    mask: Sequence[Sequence[float]] = ()
+    mask_scatter: float = 10.0
+    line_range: Sequence[float] | None = None
+    temperature: float = ROOM_TEMPERATURE
 
 
 def precision_problems(job: str) -> Iterator[Problem]:

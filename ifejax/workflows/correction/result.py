@@ -27,6 +27,8 @@ _GRAVE = {
     "scatter": "scattered light is counted as emission",
     "uncorrected": "it is not corrected exactly once for the detector's response",
 }
+# Of the detected light. An idealised cell misses about a third of the re-emitted share.
+_MAX_ONE_AXIS_REEMISSION = 0.1
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -72,6 +74,8 @@ class Correction(JobResult):
         codes = {doubt.code for doubt in self.doubts}
         if not self.converged:
             codes.add("not-converged")
+        if self.reemitted.max() <= _MAX_ONE_AXIS_REEMISSION:
+            codes.discard("one-axis")
         grave = [reason for code, reason in _GRAVE.items() if code in codes]
         verdict = "The intrinsic spectrum, sent through the model of the cell, gives the data back."
         if grave:

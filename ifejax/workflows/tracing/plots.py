@@ -29,7 +29,9 @@ def comparison_figure(project: Project, name: str, model: np.ndarray, estimate: 
     title = literal(name)
     row = int(abs(np.atleast_2d(model - estimate.signal)).max(1).argmax())
     if measurement.beams:
-        title += f", excited at {float(not_none(given(measurement.source).wavelength)[row]):g} nm"
+        title += (
+            f", excited at {float(not_none(not_none(measurement.source).wavelength)[row]):g} nm"
+        )
     order = np.argsort(estimate.axis)
     x = estimate.axis[order]
     model = np.atleast_2d(model)[row, order]
