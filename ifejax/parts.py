@@ -228,7 +228,7 @@ class Part(Node):
         problems = problems or [*self.structure_problems()]
         if not problems and is_concrete(self):
             host = on_host(self)
-            problems = [*range_problems(host, deep=False)]
+            problems = [*_range_problems(host)]
             problems = problems or [c.problem for c in host.constraints() if not c.holds]
         if problems:
             raise InputError(*problems)
@@ -336,9 +336,8 @@ def parts(node: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ..
             yield from parts(vars(node)[name], (*keys, name))
 
 
-def range_problems(part: Part, deep: bool = True) -> Iterator[Problem]:
-    """Values that lie outside their field's domain."""
-    for slot in slots(part, deep=deep):
+def _range_problems(part: Part) -> Iterator[Problem]:
+    for slot in slots(part, deep=False):
         value = slot.get(part)
         problem = None if value is None else slot.spec.domain.problem(value)
         if problem is not None:

@@ -32,15 +32,11 @@ def signal_of(medium: Medium, plan: Plan) -> np.ndarray:
 def known_fronts(medium: Medium, plan: Plan) -> np.ndarray | None:
     """The geometry's fronts. Traced ones count as zeros, since a rule lets them move."""
     parts = plan.geometry, medium, not_none(plan.source)
-    geometry, medium, source = jax.tree.map(_in_numpy_if_known, parts)
+    geometry, medium, source = jax.tree.map(lambda x: np.asarray(x) if is_concrete(x) else x, parts)
     fronts = geometry.fronts_from(medium, source)
     if fronts is None:
         return None
     return np.asarray(fronts) if is_concrete(fronts) else np.zeros(len(fronts))
-
-
-def _in_numpy_if_known(leaf: Any) -> Any:
-    return leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf)
 
 
 def at_level(medium: Medium, plan: Plan, level: int) -> Plan:
@@ -143,33 +139,27 @@ def refined(name: str, medium: Medium, plan: Plan, thorough: bool) -> Plan:
         return plan
     if plan.geometry.tolerance:
         return _with_fine_tables(name, medium, plan)
-    if plan.geometry.is_closed_form and not inverts_by_contour(plan):
+    if plan.geometry.is_closed_form and not _inverts_by_contour(plan):
         return plan
     if plan.kind.is_time_resolved or thorough:
         return _with_safe_rule(name, medium, plan)
     return plan
 
 
-def inverts_by_contour(plan: Plan) -> bool:
+def _inverts_by_contour(plan: Plan) -> bool:
     """Whether it is a decay with no instrument response, which a Fourier series cannot give."""
     return plan.kind.is_time_resolved and plan.detector.irf is None
 
 
-def goal_of(medium: Medium, plan: Plan) -> float:
-    """The error to aim for, as a share of the peak: a fifth or less of what is warned of.
-
-    The first rung of each ladder reaches it in an ordinary medium, so that few projects climb.
-    """
-    if is_single(medium.wavelengths):
-        return 1e-3
-    return 2e-7 if plan.kind.is_time_resolved else 3e-9
-
-
 def _with_safe_rule(name: str, medium: Medium, plan: Plan) -> Plan:
     """For a geometry that is exact but for its inversions."""
-    goal = goal_of(medium, plan)
+    # The error to aim for, as a share of the peak: a fifth or less of what is warned of. The first
+    # rung of each ladder reaches it in an ordinary medium, so that few projects climb.
+    goal = 2e-7 if plan.kind.is_time_resolved else 3e-9
+    if is_single(medium.wavelengths):
+        goal = 1e-3
     # A contour in time can miss a pole unseen, so its own estimate is never enough.
-    trusted = -1.0 if inverts_by_contour(plan) else goal
+    trusted = -1.0 if _inverts_by_contour(plan) else goal
 
     def at(rung: int) -> Plan:
         return plan if rung == plan.level else at_level(medium, plan, rung)
@@ -202,7 +192,7 @@ def _with_fine_tables(name: str, medium: Medium, plan: Plan) -> Plan:
     allowed = allowance(medium, plan)
     error = error_of(plan)
     while error > allowed * share_accepted(plan):
-        if inverts_by_contour(plan) and plan.level < TOP:
+        if _inverts_by_contour(plan) and plan.level < TOP:
             sharper = at_level(medium, plan, plan.level + 1)
             sharper_error = error_of(sharper)
             if sharper_error < 0.9 * error:  # else the tables make the error, not the rule

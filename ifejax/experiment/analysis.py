@@ -13,11 +13,10 @@ from jaxtyping import Array, ArrayLike, Float
 from ifejax.errors import InputError, Problem, warn
 from ifejax.experiment.accuracy import at_level, climb
 from ifejax.experiment.measurement import Measurement
-from ifejax.experiment.observables import Signal
 from ifejax.experiment.observables.decay import mean_delay_with_error
 from ifejax.experiment.observables.excitation import excite, summed_over_lamp
 from ifejax.experiment.observables.mean_order import survivors
-from ifejax.experiment.plan import Plan, allowance, for_each_beam, gain, response, seen_by
+from ifejax.experiment.plan import Plan, Signal, allowance, for_each_beam, gain, response, seen_by
 from ifejax.experiment.project import Project
 from ifejax.kernels import cascade as chain
 from ifejax.kernels.algebra import dot, reciprocal, tiny
@@ -179,8 +178,7 @@ def beam_fractions(project: Project, name: str) -> dict[str, Float[Array, "*beam
     if not plan.geometry.has_unconverted or plan.source is None or plan.source.particle:
         mend = 'Choose a beam or a lamp in a cuvette with view = "all".'
         raise InputError(Problem("", f'"{name}" has no unconverted beam.', mend))
-    plan = _refined_plan(project, name)
-    return _beam_fractions(project.medium, plan)
+    return _beam_fractions(project.medium, _refined_plan(project, name))
 
 
 def joint_distribution(

@@ -18,9 +18,7 @@ MEND = 'Remove the key if that error does not matter, or use kind = "vessel", wh
 def medium_warnings(medium: Medium, measurements: Mapping[str, Measurement]) -> Iterator[Problem]:
     """One warning for each key of the medium and kind of geometry that does not follow it.
 
-    Args:
-        medium: with NumPy's arrays.
-        measurements: by name, likewise.
+    The arrays must be NumPy's.
     """
     if not medium.emitters or (medium.scattering is None and not medium.is_dispersive):
         return
@@ -40,8 +38,11 @@ def _errors(medium: Medium, measurement: Measurement) -> Iterator[tuple[str, flo
     geometry = measurement.geometry
     if medium.scattering is not None and "scattering" not in geometry.honours:
         lit = _lit(medium, measurement)
+        # About how far a photon of each wavelength flies, in cm: across the cell, or less.
+        beam, view, _ = geometry.path_lengths()
+        flights = 1 / np.maximum(np.asarray(medium.attenuation), 1 / min(beam + view, 1e12))
         # The Beer-Lambert law, with the scattering coefficient.
-        chance = -np.expm1(-np.asarray(medium.scattering) * _flights(medium, measurement))
+        chance = -np.expm1(-np.asarray(medium.scattering) * flights)
         size = float(chance[lit].max())
         words = f"leaves out scattering, which turns up to {100 * size:.2g} % of the photons."
         yield "scattering", size, words
@@ -69,12 +70,6 @@ def _errors(medium: Medium, measurement: Measurement) -> Iterator[tuple[str, flo
         if math.isfinite(length):
             words += f", or {float(slowness[lit].max()) * length:.2g} ns in {length:g} cm"
         yield "group_index", size, f"{words}."
-
-
-def _flights(medium: Medium, measurement: Measurement) -> np.ndarray:
-    """About how far a photon of each wavelength flies, in cm: across the cell, or less."""
-    beam, view, _ = measurement.geometry.path_lengths()
-    return 1 / np.maximum(np.asarray(medium.attenuation), 1 / min(beam + view, 1e12))
 
 
 def _lit(medium: Medium, measurement: Measurement) -> np.ndarray:

@@ -4,16 +4,17 @@ Plans with the same structure and shapes are stacked and mapped. Those that diff
 length of their axes are first padded to one length, by repeating their last point.
 """
 
+import functools
 from collections.abc import Hashable, Iterator, Mapping
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Bool
 
-from ifejax.experiment.accuracy import known_fronts
-from ifejax.experiment.plan import Plan, allowance, signal
-from ifejax.experiment.solver import Padding
+from ifejax.compiling import host_jit
+from ifejax.experiment.accuracy import known_fronts, share_accepted
+from ifejax.experiment.plan import Padding, Plan, allowance, signal
 from ifejax.experiment.time_inversion import Reach, reach_of
 from ifejax.medium import Medium
 from ifejax.parts import as_array, is_concrete, not_none, updated
@@ -65,6 +66,26 @@ def evaluate_joined(
     return joined, jnp.stack(worst).max()
 
 
+@functools.partial(jax.jit, static_argnames="lengths")
+def signals_or_nan(medium: Medium, plans: Mapping[str, Plan], lengths: Lengths) -> dict[str, Array]:
+    """The signals, NaN where they are inaccurate: under a transformation, nothing can be raised."""
+    signals, excess = evaluate(medium, plans, lengths)
+    return {name: signals[name] * jnp.where(excess[name] <= 1, 1, jnp.nan) for name in signals}
+
+
+def _with_verdicts(
+    medium: Medium, plans: Mapping[str, Plan], lengths: Lengths
+) -> tuple[dict[str, Array], Bool[Array, " measurements"]]:
+    """The signals, and whether each one's solver still serves, in the order of their names."""
+    signals, excess = evaluate(medium, plans, lengths)
+    serves = [excess[name] <= share_accepted(plans[name]) for name in sorted(plans)]
+    return signals, jnp.stack(serves)
+
+
+for_many_calls = host_jit(_with_verdicts, brief=True, static_argnames="lengths")
+for_one_call = host_jit(_with_verdicts, optimise=False, kept=True, static_argnames="lengths")
+
+
 def _by_kind(medium: Medium, plans: Mapping[str, Plan]) -> Iterator[tuple[list[str], Array, Array]]:
     """For each kind of plan: the names, and their signals and errors on a leading axis."""
     kinds: dict[Hashable, list[str]] = {}
@@ -94,15 +115,13 @@ def with_padding(medium: Medium, plans: Mapping[str, Plan]) -> dict[str, Plan]:
             continue
         needs = {name: _needs(medium, plans[name]) for name in family}
         for names, padding in _of_like_size(needs):
-            if len({needs[name] for name in names}) > 1:
-                result |= {name: _padded(plans[name], padding) for name in names}
+            if len({needs[name] for name in names}) == 1:
+                continue
+            for name in names:
+                axis = np.asarray(plans[name].axis)
+                longer = np.pad(axis, (0, padding.points - len(axis)), mode="edge")
+                result[name] = updated(plans[name], axis=as_array(longer), padding=padding)
     return result
-
-
-def _padded(plan: Plan, padding: Padding) -> Plan:
-    axis = np.asarray(plan.axis)
-    longer = np.pad(axis, (0, padding.points - len(axis)), mode="edge")
-    return updated(plan, axis=as_array(longer), padding=padding)
 
 
 def keeping_reach(medium: Medium, plans: Mapping[str, Plan]) -> dict[str, Plan]:
@@ -138,9 +157,7 @@ def _of_like_size(needs: Mapping[str, Padding]) -> Iterator[tuple[list[str], Pad
         longest = needs[left[0]]
         names = [name for name in left if _are_alike(needs[name], longest)]
         left = [name for name in left if name not in names]
-        reach = longest.reach
-        for name in names:
-            reach = reach.joined(needs[name].reach)
+        reach = functools.reduce(Reach.joined, [needs[name].reach for name in names])
         yield names, Padding(longest.points, reach)
 
 

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from ifejax.compiling import host_jit
 from ifejax.errors import InputError, Problem
-from ifejax.experiment import paths, project_checks
+from ifejax.experiment import checks, paths
 from ifejax.experiment.paths import Experiment
 
 MAX_CORNERS = 16  # all those of four paths; each costs tens of predictions
@@ -55,7 +55,7 @@ def of_points(
 def _are_physical(project: Experiment, points: Array, moving: tuple[str, ...]) -> Array:
     def is_physical(point: Array) -> Array:
         there = paths.assign(project, dict(zip(moving, point, strict=True)))
-        return project_checks.is_physical(there, moving)
+        return checks.is_physical(there, moving)
 
     return jax.vmap(is_physical)(points)
 

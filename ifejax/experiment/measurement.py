@@ -11,8 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ifejax.errors import InputError, Problem, warn
 from ifejax.experiment.observables import OBSERVABLES, Observable
-from ifejax.experiment.plan import Plan
-from ifejax.experiment.solver import UNTUNED, Solver
+from ifejax.experiment.plan import UNTUNED, Plan, Solver
 from ifejax.optics.detector import Detector
 from ifejax.optics.geometries import Geometry
 from ifejax.optics.source import Source
@@ -165,10 +164,6 @@ class Measurement(Part):
     def solver(self) -> Solver:
         """The numerical choices that a project has made for it."""
         return self._solver
-
-    def with_solver(self, solver: Solver) -> "Measurement":
-        """A copy that is computed with this solver."""
-        return updated(self, _solver=solver)
 
     def plan(self, padded: bool = False, cross_check: bool = False) -> Plan:
         """What is evaluated, on the padded axis if asked for. It must hold its own detector."""

@@ -157,14 +157,6 @@ def _with_elements(old: Any, new: Mapping[int, Any], sums_to_one: bool) -> Any:
     return xp.stack([new.get(i, old[i]) for i in range(len(old))])
 
 
-def value_problems(project: Experiment, changed: Iterable[Slot]) -> Iterator[Problem]:
-    """What is unphysical about the arrays that hold these slots' values."""
-    for slot in changed:
-        problem = slot.spec.domain.problem(np.asarray(descend(project, slot.keys)))
-        if problem is not None:
-            yield problem.at(slot.path)
-
-
 def path_problems(project: Experiment, table: str, paths: Collection[str]) -> Iterator[Problem]:
     """Why paths of the `fit` or `scan` table cannot be varied."""
     for path in paths:

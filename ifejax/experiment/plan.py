@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import equinox as eqx
 import jax
@@ -12,8 +12,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ifejax.errors import Problem
-from ifejax.experiment.solver import Padding, Solver
-from ifejax.experiment.time_inversion import Timing
+from ifejax.experiment.time_inversion import Convolved, MovingTimes, Reach, Timing
 from ifejax.medium import Medium
 from ifejax.optics.detector import Detector
 from ifejax.optics.geometries import Geometry, StraightPath
@@ -142,6 +141,31 @@ class Observable(abc.ABC):
         return {"peak": signal.max(-1)}, 0.0
 
 
+class Padding(NamedTuple):
+    """The size to which a measurement is brought, so that it is compiled together with others."""
+
+    points: int
+    reach: Reach
+
+
+class Solver(Node):
+    """How a measurement is computed. These choices change its signal only within its error."""
+
+    level: int = eqx.field(static=True, default=0)  # on the ladder of inversion rules
+    timing: Timing | None = None  # the rule that turns a decay's transform into times
+    tables: dict[str, Any] | None = None  # what the geometry has prepared, by field
+    padding: Padding | None = eqx.field(static=True, default=None)
+    axis: Float[Array, " points"] | None = None  # the padded one
+
+    @property
+    def depends_on_values(self) -> bool:
+        """Whether it holds tables that were made for a geometry, a source or a detector."""
+        return self.tables is not None or isinstance(self.timing, MovingTimes | Convolved)
+
+
+UNTUNED = Solver()
+
+
 class Plan(Node):
     """All that a signal depends on, but for the medium.
 
@@ -165,8 +189,9 @@ class Plan(Node):
 
     @property
     def solver(self) -> Solver:
-        values = vars(self.geometry)
-        tables = {name: values[name] for name in table_fields(type(self.geometry))}
+        # A geometry keeps what it has prepared in its private fields.
+        names = [field.name for field in dataclasses.fields(self.geometry)]
+        tables = {name: vars(self.geometry)[name] for name in names if name.startswith("_")}
         return Solver(
             level=self.level,
             timing=self.timing,
@@ -174,12 +199,6 @@ class Plan(Node):
             padding=self.padding,
             axis=None if self.padding is None else self.axis,
         )
-
-
-@functools.cache
-def table_fields(shape: type[Geometry]) -> tuple[str, ...]:
-    """The fields in which a geometry keeps what it has prepared."""
-    return tuple(field.name for field in dataclasses.fields(shape) if field.name.startswith("_"))
 
 
 def allowance(medium: Medium, plan: Plan | Setup) -> float:

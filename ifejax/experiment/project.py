@@ -10,11 +10,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ifejax.errors import InputError, Problem, collected_warnings, warn
-from ifejax.experiment import accuracy, batching, extremes, paths, prediction, project_checks
+from ifejax.experiment import accuracy, batching, checks, extremes, paths
 from ifejax.experiment.measurement import Measurement
-from ifejax.experiment.plan import Plan
+from ifejax.experiment.plan import UNTUNED, Plan, Solver
 from ifejax.experiment.settings import Free, Uncertainty, free_pairs
-from ifejax.experiment.solver import UNTUNED, Solver
 from ifejax.experiment.time_inversion import Convolved
 from ifejax.medium import Medium
 from ifejax.optics.detector import Detector
@@ -84,7 +83,7 @@ class Project(paths.Experiment):
         if problems:
             raise InputError(*problems)
         if is_concrete(self):
-            self.input_warnings = tuple(project_checks.warnings(self))
+            self.input_warnings = tuple(checks.warnings(self))
         for warning in self.input_warnings:
             warn(warning)
         self.measurements = self._with_first_solvers().measurements
@@ -124,8 +123,8 @@ class Project(paths.Experiment):
             By name, the n points of each signal, with a row for each beam if there are several.
         """
         if not is_concrete(self):
-            return prediction.or_nan(self.medium, *self._batch())
-        return self._accurately(prediction.often)
+            return batching.signals_or_nan(self.medium, *self._batch())
+        return self._accurately(batching.for_many_calls)
 
     @pytree_method
     def axis(self, name: str) -> Float[Array, " n"]:
@@ -183,17 +182,14 @@ class Project(paths.Experiment):
         if not rebuilds:
             return project
         changed = [known[path] for path in values]
-        problems = [*paths.value_problems(project, changed)]
-        problems = problems or [
-            c.problem for c in project.constraints(changed, True) if not c.holds
-        ]
+        problems = checks.change_problems(project, changed)
         if problems:
             raise InputError(*problems)
         if any(accuracy.moves_tables(self.medium, slot) for slot in changed):
             project = project._prepared()
         # Programs rely on a replaced project being ready for `jit`, where a failing solver is NaN.
         if not self._is_tuned and any(map(_needs_tests, self.measurements.values())):
-            _, failing = project._checked(prediction.often)
+            _, failing = project._checked(batching.for_many_calls)
             return project.refined(thorough=True, names=failing) if failing else project
         return project
 
@@ -262,9 +258,7 @@ class Project(paths.Experiment):
     def refined(self, thorough: bool, names: Iterable[str] | None = None) -> "Project":
         """A copy whose solvers are made safer or finer until they suit its values.
 
-        Args:
-            thorough: also test the steady-state rules.
-            names: of the measurements to refine. By default, all.
+        It refines all measurements, or those of `names`. `thorough` also tests steady-state rules.
         """
         return self._with_plans(
             {
@@ -296,38 +290,36 @@ class Project(paths.Experiment):
 
     def is_physical(self, moving: Iterable[str]) -> Bool[Array, ""]:
         """Whether the values at the `moving` paths are allowed. It can be traced."""
-        return project_checks.is_physical(self, moving)
+        return checks.is_physical(self, moving)
 
-    def constraints(self, changed: Sequence[Slot], host: bool = False) -> Iterator[Constraint]:
-        """The conditions that a change in these slots can break. `host` works them out in NumPy."""
-        return project_checks.constraints(self, changed, host)
+    def constraints(self, changed: Sequence[Slot]) -> Iterator[Constraint]:
+        """The conditions that a change in these slots can break."""
+        return checks.constraints(self, changed)
 
     def problems(self) -> Iterator[Problem]:
         """Every fault of the project as a whole."""
-        yield from project_checks.problems(self)
+        yield from checks.problems(self)
         yield from paths.path_problems(self, "fit", self.fit)
         yield from paths.path_problems(self, "scan", self.scan)
         yield from paths.uncertainty_problems(self, self.uncertainties)
 
     def _checked(self, run: _Run) -> tuple[dict[str, Array], list[str]]:
-        """The signals from a function of `prediction`, and the names whose solver fails."""
+        """The signals from a call of `batching`, and the names whose solver fails."""
         plans, lengths = self._batch(cross_check=True)
         signals, serves = run(self.medium, plans, lengths=lengths)
         return signals, [*itertools.compress(sorted(signals), ~np.asarray(serves))]
 
     def _accurately(self, run: _Run) -> dict[str, Array]:
-        """The signals from a function of `prediction`, with better solvers for those that fail."""
+        """The signals from a call of `batching`, with better solvers for those that fail."""
         signals, failing = self._checked(run)
         if not failing:
             return signals
         better = self.refined(thorough=True, names=failing)
-        return signals | {name: better._alone(name) for name in failing}
-
-    def _alone(self, name: str) -> Array:
-        """One signal, from the program that refining its solver has compiled."""
-        own = self.measurements[name].axis
-        value = accuracy.signal_of(self.medium, self._padded_plan(name))
-        return as_array(value[..., : None if own is None else len(own)])
+        for name in failing:  # each from the program that refining its solver has compiled
+            own = self.measurements[name].axis
+            value = accuracy.signal_of(self.medium, better._padded_plan(name))
+            signals[name] = as_array(value[..., : None if own is None else len(own)])
+        return signals
 
     def _with_first_solvers(self) -> "Project":
         """Solvers for its values alone. Under `jit`, each starts from what its measurement has."""
@@ -353,7 +345,7 @@ class Project(paths.Experiment):
         project = self._with_solvers(there.solvers)._prepared()
         for point in points:
             moved = paths.assign(paths.filled(project, point), point)
-            for name, signal in prediction.or_nan(moved.medium, *moved._batch()).items():
+            for name, signal in batching.signals_or_nan(moved.medium, *moved._batch()).items():
                 if np.isnan(signal).any():
                     where = ", ".join(f"{path} = {value:g}" for path, value in point.items())
                     what = f'No one solver serves "{name}" over these ranges: it fails at {where}.'
@@ -385,8 +377,9 @@ class Project(paths.Experiment):
         return self._with_solvers({name: plan.solver for name, plan in plans.items()})
 
     def _with_solvers(self, solvers: Mapping[str, Solver]) -> "Project":
-        changed = {name: self.measurements[name].with_solver(solvers[name]) for name in solvers}
-        return updated(self, measurements=self.measurements | changed)
+        items = self.measurements
+        changed = {name: updated(items[name], _solver=solver) for name, solver in solvers.items()}
+        return updated(self, measurements=items | changed)
 
 
 # Of a draft, or of a copy for a fit or a scan, which see to their own solvers.
@@ -406,5 +399,5 @@ def _needs_tests(measurement: Measurement) -> bool:
 
 def predict_once(project: Project) -> dict[str, np.ndarray]:
     """`predict` for a single call, where compiling takes longer than computing."""
-    signals = project._accurately(prediction.once)
+    signals = project._accurately(batching.for_one_call)
     return {name: np.asarray(signal) for name, signal in signals.items()}

@@ -371,17 +371,11 @@ def choose_timing(
     before: Timing | None,
     shared: Reach,
 ) -> Timing:
-    """The rule of this level for these times.
+    """The rule for these times, at this level of the ladder in `kernels.contours`.
 
-    Args:
-        times: the decay's axis in ns.
-        fronts: the geometry's pure delays in ns.
-        period: the time between pulses in ns.
-        detector: whose instrument response, if it has one, calls for a Fourier series.
-        level: the rung of the ladder in `kernels.contours`.
-        per_time: asks for the paper's Talbot rule at level 0.
-        before: the earlier rule, whose size is kept if it will do.
-        shared: what else the rule is to cover.
+    The times, the geometry's `fronts` and the `period` between pulses are in ns. An instrument
+    response calls for a Fourier series, and `per_time` for the paper's Talbot rule at level 0. The
+    rule also covers the `shared` reach, and keeps the size of the one `before` if that will do.
     """
     single = times.dtype.itemsize < 8
     if detector.irf is not None:

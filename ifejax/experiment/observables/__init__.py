@@ -1,22 +1,13 @@
-"""What can be measured, a class and a file for each observable."""
+"""What can be measured, a class and a file for each observable. Importing one registers it."""
 
-from ifejax.experiment.observables.absorbance import Absorbance
-from ifejax.experiment.observables.decay import Decay
-from ifejax.experiment.observables.light import Light
-from ifejax.experiment.observables.mean_order import MeanOrder
-from ifejax.experiment.observables.spectrum import Spectrum
-from ifejax.experiment.observables.unconverted import Unconverted
-from ifejax.experiment.plan import OBSERVABLES, Axis, Observable, Signal
+from ifejax.experiment.observables import (  # noqa: F401
+    absorbance,
+    decay,
+    light,
+    mean_order,
+    spectrum,
+    unconverted,
+)
+from ifejax.experiment.plan import OBSERVABLES, Observable
 
-__all__ = [
-    "OBSERVABLES",
-    "Absorbance",
-    "Axis",
-    "Decay",
-    "Light",
-    "MeanOrder",
-    "Observable",
-    "Signal",
-    "Spectrum",
-    "Unconverted",
-]
+__all__ = ["OBSERVABLES", "Observable"]

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ifejax.errors import Problem
-from ifejax.experiment.observables.base import WAVELENGTHS, axis_constraints, path_problems
+from ifejax.experiment.observables.base import WAVELENGTHS, path_problems
 from ifejax.experiment.observables.excitation import NODES, with_beams
 from ifejax.experiment.observables.spectrum import true_wavelengths
 from ifejax.experiment.plan import Observable, Plan, Setup, Signal
@@ -70,7 +70,6 @@ class Absorbance(Observable):
         yield from path_problems(self.name, geometry)
 
     def constraints(self, measurement: Setup, grid: Array) -> Iterator[Constraint]:
-        yield from axis_constraints(measurement, grid)
         efficiency = not_none(measurement.detector).efficiency
         if isinstance(grid, np.ndarray) and efficiency is not None:
             beams = grid if measurement.axis is None else measurement.axis

@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ifejax.errors import Problem
-from ifejax.experiment.observables.base import TIMES, band_constraints
-from ifejax.experiment.observables.excitation import NODES, excite, in_geometry
+from ifejax.experiment.observables.base import TIMES
+from ifejax.experiment.observables.excitation import NODES, excite, summed_over_lamp
 from ifejax.experiment.plan import (
     Observable,
     Plan,
@@ -27,7 +27,7 @@ from ifejax.kernels.cascade import Start
 from ifejax.medium import Medium
 from ifejax.optics.detector import MeasuredResponse, counting_weights, response_floor
 from ifejax.optics.geometries import Geometry
-from ifejax.parts import Constraint, is_concrete, not_none, on_host
+from ifejax.parts import is_concrete, not_none, on_host
 
 # In ns. Light that nothing ever absorbs has no mean delay, and rounding gives it a vast one.
 LONGEST_DELAY = 1e12
@@ -66,9 +66,6 @@ class Decay(Observable):
         if measurement.inversion == "talbot" and (repeats or has_irf):
             what = "the Talbot rule takes no `irf` and no `period`."
             yield Problem("inversion", what, "Remove this key.")
-
-    def constraints(self, measurement: Setup, grid: Array) -> Iterator[Constraint]:
-        return band_constraints(measurement, grid)
 
     def warnings(self, name: str, measurement: Setup) -> Iterator[Problem]:
         irf = not_none(measurement.detector).irf
@@ -150,7 +147,7 @@ def decay_transform(medium: Medium, plan: Plan, s: Array, split: bool, **options
         def of(beam: Start) -> Array:
             return geometry.transform(cascade, beam, *arguments, **options)
 
-        return in_geometry(of, plan, start)
+        return summed_over_lamp(of, start)
 
     if geometry.tolerance:  # it solves at a few s of its own, which it chooses from all of these
         return transform(s)

@@ -57,13 +57,6 @@ def summed_over_lamp(function: Callable[[Start], Any], start: Start) -> Any:
     return jax.tree.map(lambda results: results.sum(-1), each)
 
 
-def in_geometry(function: Callable[[Start], Array], plan: Plan, start: Start) -> Array:
-    """`function(start)` for a method of the geometry, which may or may not take a whole lamp."""
-    if plan.geometry.takes_whole_lamp:
-        return function(start)
-    return summed_over_lamp(function, start)
-
-
 def steady_spectrum(medium: Medium, plan: Plan, wavelengths: Array | None, **options: Any) -> Array:
     """The geometry's spectrum and its error, before the detector. `options` go to the geometry."""
     cascade, start = excite(medium, not_none(plan.source), plan.beams)
@@ -72,6 +65,6 @@ def steady_spectrum(medium: Medium, plan: Plan, wavelengths: Array | None, **opt
         def of(start: Start) -> Array:
             return plan.geometry.spectrum(cascade, start, at, plan.level, **options)
 
-        return in_geometry(of, plan, start)
+        return of(start) if plan.geometry.takes_whole_lamp else summed_over_lamp(of, start)
 
     return spectrum(None) if wavelengths is None else in_blocks(spectrum, wavelengths, NODES)

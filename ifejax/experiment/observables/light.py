@@ -2,16 +2,13 @@
 
 from collections.abc import Iterator
 
-from jaxtyping import Array
-
 from ifejax.errors import Problem
-from ifejax.experiment.observables.base import band_constraints, exit_problems, with_relative_error
+from ifejax.experiment.observables.base import exit_problems, with_relative_error
 from ifejax.experiment.observables.excitation import steady_spectrum
-from ifejax.experiment.plan import Observable, Plan, Setup, Signal
+from ifejax.experiment.plan import Observable, Plan, Signal
 from ifejax.medium import Medium
 from ifejax.optics.detector import counting_weights
 from ifejax.optics.geometries import Geometry
-from ifejax.parts import Constraint
 
 
 class Light(Observable):
@@ -34,6 +31,3 @@ class Light(Observable):
     def geometry_problems(self, geometry: Geometry) -> Iterator[Problem]:
         yield from super().geometry_problems(geometry)
         yield from exit_problems("total light", geometry)
-
-    def constraints(self, measurement: Setup, grid: Array) -> Iterator[Constraint]:
-        return band_constraints(measurement, grid)

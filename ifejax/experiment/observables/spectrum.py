@@ -9,19 +9,17 @@ from jaxtyping import Array, Float
 from ifejax.errors import Problem
 from ifejax.experiment.observables.base import (
     WAVELENGTHS,
-    axis_constraints,
     exit_problems,
     on_the_grid,
     with_relative_error,
 )
 from ifejax.experiment.observables.excitation import steady_spectrum
-from ifejax.experiment.plan import Observable, Plan, Setup, Signal
+from ifejax.experiment.plan import Observable, Plan, Signal
 from ifejax.kernels.algebra import dot
 from ifejax.kernels.grid import through_slit, trapezoid_weights
 from ifejax.medium import Medium
 from ifejax.optics.detector import sensitivity
 from ifejax.optics.geometries import Geometry
-from ifejax.parts import Constraint
 
 
 class Spectrum(Observable):
@@ -58,9 +56,6 @@ class Spectrum(Observable):
     def geometry_problems(self, geometry: Geometry) -> Iterator[Problem]:
         yield from super().geometry_problems(geometry)
         yield from exit_problems(self.name, geometry)
-
-    def constraints(self, measurement: Setup, grid: Array) -> Iterator[Constraint]:
-        return axis_constraints(measurement, grid)
 
     def summary_units(self, geometry: Geometry, points: int) -> dict[str, str]:
         units = super().summary_units(geometry, points)

@@ -31,7 +31,9 @@ def curve_uncertainties(sampled: Mapping[str, Sampled]) -> dict[str, CurveUncert
         if not key.startswith("components.") or curve.quantity not in PHOTOMETRIC:
             continue
         noise = tuple(curve.noise) if curve.noise.any() else None
-        baseline = (curve.baseline,) * len(curve.values) if curve.baseline else None
+        # The likely size of an offset is the one found, together with its own error.
+        offset = math.hypot(not_none(curve.floor).baseline, not_none(curve.floor).baseline_error)
+        baseline = (offset,) * len(curve.values) if offset else None
         if noise or baseline:
             found[key] = CurveUncertainty(noise, baseline)
     return found
@@ -42,10 +44,7 @@ def coverage_problems(
 ) -> Iterator[Problem]:
     """The curves whose files do not reach all the light, or are clipped where a beam excites.
 
-    Args:
-        project: with NumPy arrays.
-        sampled: the curves that were read, by dotted key.
-        freed: the paths that a fit frees.
+    The project's arrays must be NumPy's. `freed` are the paths that a fit frees.
     """
     grid = np.asarray(project.medium.wavelengths)
     spectra = {
@@ -102,11 +101,14 @@ def absorption_warnings(
         strength, length = _deepest_use(project, name)
         shift = 0.0 if component.absorption_shift is None else float(component.absorption_shift)
         grid = np.asarray(medium.wavelengths)
+        floor = not_none(sampled[key].floor)
+        heights = ("baseline", "baseline_error", "noise", "floor")
+        scaled = {height: strength * getattr(floor, height) for height in heights}
         for problem in tail_warnings(
             grid,
             strength * np.interp(grid - shift, grid, sampled[key].values),
             np.asarray(component.emission),
-            _scaled(not_none(sampled[key].floor), strength),
+            dataclasses.replace(floor, **scaled),
             length=length,
             is_thermal=is_thermal,
             temperature=temperature,
@@ -199,7 +201,7 @@ def _efficiency_problems(
     beams = x if measurement.kind.is_absorbance else np.empty(0)
     gap = curve.gap(grid, beams, {emitter: seen * values for emitter, values in spectra.items()})
     if gap is not None:
-        yield gap.at(curve.key)
+        yield gap.at(f"{detector}.efficiency")
 
 
 def _used_axis(measurement: Measurement, grid: np.ndarray) -> np.ndarray:
@@ -224,8 +226,3 @@ def _deepest_use(project: Project, name: str) -> tuple[float, float]:
             length = 1.0  # the light of a thick slab comes from near its face
         uses.append((strength, min(length, LONGEST_FLIGHT)))
     return max(uses, key=math.prod)
-
-
-def _scaled(floor: NoiseFloor, factor: float) -> NoiseFloor:
-    heights = ("baseline", "baseline_error", "noise", "floor")
-    return dataclasses.replace(floor, **{key: factor * getattr(floor, key) for key in heights})

@@ -1,7 +1,6 @@
 """A project's curves, put on the medium's grid."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +12,7 @@ from ifejax.io import curves
 from ifejax.io.curves import Curve, NoiseFloor
 from ifejax.io.project.values import Problems
 from ifejax.io.units import text
+from ifejax.parts import Spec
 
 # The share of an emission spectrum that a curve may leave uncovered: less than a yield's error.
 MOST_UNCOVERED = 1e-3
@@ -28,51 +28,20 @@ Read = TypeVar("Read")
 
 @dataclasses.dataclass(frozen=True)
 class Sampled:
-    """A curve on the medium's grid, and what its file did not tell.
+    """A curve on the medium's grid, and what its file did not tell."""
 
-    Attributes:
-        key: its dotted key in the project.
-        values: shape (L,).
-        covers: its file's range in nm; infinite if the user has said what lies outside.
-        clipped: true at the grid points that lean on clipped values, shape (L,).
-        curve: the curve on its own axis, in the unit of `values`.
-        noise: the standard deviation of each value, shape (L,).
-        quantity: what an absorption's file held, one of `QUANTITIES`. With "molar" the values are
-            in L/mol/cm, else in 1/cm.
-        floor: an absorption's estimated baseline and noise floor.
-        concentration: the absorption's key of that name, in mol/L.
-    """
-
-    key: str
-    values: np.ndarray
-    covers: tuple[float, float]
-    clipped: np.ndarray
-    curve: Curve
-    noise: np.ndarray
-    quantity: str = ""
-    floor: NoiseFloor | None = None
-    concentration: float | None = None
-
-    @property
-    def baseline(self) -> float:
-        """The likely size of an offset in `values`: the one found, together with its own error."""
-        if self.floor is None:
-            return 0.0
-        return math.hypot(self.floor.baseline, self.floor.baseline_error)
+    values: np.ndarray  # in L/mol/cm if `quantity` is "molar", and of another absorption in 1/cm
+    covers: tuple[float, float]  # its file's range in nm; infinite if the user has given `outside`
+    clipped: np.ndarray  # true at the grid points that lean on clipped values
+    noise: np.ndarray  # the standard deviation of each value
+    quantity: str = ""  # what an absorption's file held, one of `QUANTITIES`
+    floor: NoiseFloor | None = None  # an absorption's estimated baseline and noise floor
+    concentration: float | None = None  # the absorption's key of that name, in mol/L
 
     def gap(
         self, grid: np.ndarray, beams: np.ndarray, spectra: Mapping[str, np.ndarray]
     ) -> Problem | None:
-        """Find light that the curve does not cover.
-
-        Args:
-            grid: the medium's wavelengths in nm, shape (L,).
-            beams: single wavelengths in nm at which there is light.
-            spectra: each emitter's spectrum on the grid.
-
-        Returns:
-            The first such light, as a problem that the caller gives its place; or None.
-        """
+        """The first light that it does not cover: of `beams` in nm, or of `spectra` on the grid."""
         low, high = self.covers
         covers = f"it covers {low:.5g} to {high:.5g} nm"
         mend = (
@@ -98,16 +67,11 @@ class Curves:
 
     Each method takes the curve's dotted key and its table, and raises an `InputError` whose
     problems the caller puts under that key.
-
-    Attributes:
-        folder: the project's folder.
-        grid: the medium's wavelengths in nm, shape (L,).
-        problems: where unknown keys are noted.
     """
 
     folder: Path
-    grid: np.ndarray
-    problems: Problems
+    grid: np.ndarray  # the medium's wavelengths in nm
+    problems: Problems  # where unknown keys are noted
 
     def read(self, reader: Callable[..., Read], key: str, value: Any, **options: Any) -> Read:
         """Call a reader of `ifejax.io.curves`, and let its warnings name the key."""
@@ -121,7 +85,17 @@ class Curves:
             warn(doubt.under(key, ": "))
         return result
 
-    def emission(self, key: str, value: Any) -> Sampled:
+    def on_grid(self, key: str, value: Any, spec: Spec, molar_mass: float | None) -> Sampled:
+        """The curve of a declared field, whose unit says what kind of curve it is."""
+        if spec.unit == "1/nm":
+            return self._emission(key, value)
+        if spec.unit == "1/cm":
+            return self._absorption(key, value, molar_mass)
+        # A refractive index or a group index, or else a yield profile or an efficiency.
+        reader = curves.read_curve if spec.form == "scalar_or_curve" else curves.read_share
+        return self._sampled(key, value, self.read(reader, key, value), "edge")
+
+    def _emission(self, key: str, value: Any) -> Sampled:
         """A spectrum in photons per nm, which is zero outside its file."""
         curve = self.read(curves.read_emission, key, value)
         light = np.maximum(curve.y, 0)
@@ -132,15 +106,7 @@ class Curves:
             warn(Problem(key, what, "Widen the grid.", "off-grid"))
         return self._sampled(key, value, curve, "zero")
 
-    def share(self, key: str, value: Any) -> Sampled:
-        """A yield profile or an efficiency."""
-        return self._sampled(key, value, self.read(curves.read_share, key, value), "edge")
-
-    def index(self, key: str, value: Any) -> Sampled:
-        """A refractive index or a group index."""
-        return self._sampled(key, value, self.read(curves.read_curve, key, value), "edge")
-
-    def absorption(self, key: str, value: Any, molar_mass: float | None = None) -> Sampled:
+    def _absorption(self, key: str, value: Any, molar_mass: float | None) -> Sampled:
         """An absorption or a scattering in 1/cm, base e, or a molar absorptivity in L/mol/cm.
 
         `molar_mass`, in g/mol, serves a `concentration` in g/L.
@@ -195,4 +161,4 @@ class Curves:
                 f"clipped points between {span} are bridged by a straight line, which is too low."
             )
             warn(Problem(key, what, code="clipped"))
-        return Sampled(key, np.maximum(values, 0), covers, clipped, curve, noise)
+        return Sampled(np.maximum(values, 0), covers, clipped, noise)

@@ -40,16 +40,11 @@ def required_fields(cls: type[Part]) -> list[str]:
 
 @dataclasses.dataclass
 class FieldReader:
-    """Reads parts, and notes each fault in place of raising it.
-
-    Attributes:
-        problems: where faults are noted.
-        curves: reads curves onto the medium's grid. Without it, no key may name a file.
-        sampled: each curve that has been read, by its dotted key, for the checks of its range.
-    """
+    """Reads parts, and notes each fault in place of raising it."""
 
     problems: Problems
-    curves: Curves | None = None
+    curves: Curves | None = None  # without it, no key may name a file
+    # Each curve that has been read, by its dotted key, for the checks of its range.
     sampled: dict[str, Sampled] = dataclasses.field(default_factory=dict)
 
     def part(self, key: str, cls: type[Part], table: Any) -> Any:
@@ -67,13 +62,8 @@ class FieldReader:
         """A part's arguments from its table.
 
         A bad number or curve gives way to a harmless one, so that the checks after it still run.
-
-        Args:
-            key: the table's dotted key.
-            cls: the part.
-            table: the table as parsed.
-            special: readers for further keys, or for declared ones that need their own.
-            molar_mass: in g/mol, for concentrations that are given by mass.
+        `special` has readers for further keys, or for declared ones that need their own.
+        `molar_mass`, in g/mol, serves concentrations that are given by mass.
         """
         special = special or {}
         declared = declared_fields(cls)
@@ -84,11 +74,11 @@ class FieldReader:
                 if name in special:
                     arguments[name] = special[name](where, item)
                 else:
-                    arguments[name] = self.entry(where, item, declared[name], molar_mass)
+                    arguments[name] = self._entry(where, item, declared[name], molar_mass)
         return arguments
 
-    def entry(
-        self, key: str, value: Any, field: dataclasses.Field[Any], molar_mass: float | None = None
+    def _entry(
+        self, key: str, value: Any, field: dataclasses.Field[Any], molar_mass: float | None
     ) -> Any:
         """The value of one declared field. A bad name raises an `InputError`."""
         spec = field.metadata.get("spec")
@@ -131,7 +121,10 @@ class FieldReader:
         is_table = isinstance(value, Mapping)
         is_list = isinstance(value, list)
         if spec.form == "curve" or (spec.form == "scalar_or_curve" and is_table):
-            return self._curve(key, value, spec, molar_mass)
+            if self.curves is None:
+                raise InputError("a curve cannot be given here. Use a project file.")
+            self.sampled[key] = self.curves.on_grid(key, value, spec, molar_mass)
+            return self.sampled[key].values
         if spec.form == "delay" and is_list:
             return self._delay(key, value)
         if spec.form == "list" or (spec.form == "scalar_or_list" and (is_list or is_table)):
@@ -140,21 +133,6 @@ class FieldReader:
                 raise InputError(f"give {spec.length} numbers.")
             return values
         return number(value, spec.unit, spec.domain, molar_mass, difference=spec.difference)
-
-    def _curve(self, key: str, value: Any, spec: Spec, molar_mass: float | None) -> np.ndarray:
-        """A curve on the grid. The field's unit says what kind of curve it is."""
-        if self.curves is None:
-            raise InputError("a curve cannot be given here. Use a project file.")
-        if spec.unit == "1/nm":
-            sampled = self.curves.emission(key, value)
-        elif spec.unit == "1/cm":
-            sampled = self.curves.absorption(key, value, molar_mass)
-        elif spec.form == "scalar_or_curve":
-            sampled = self.curves.index(key, value)
-        else:
-            sampled = self.curves.share(key, value)
-        self.sampled[key] = sampled
-        return sampled.values
 
     def _delay(self, key: str, value: list[Any]) -> Delay:
         if not value:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ifejax.errors import InputError, Problem, collected_warnings, warn
 from ifejax.experiment.measurement import Measurement
-from ifejax.experiment.observables import OBSERVABLES, Axis, Observable
+from ifejax.experiment.observables import OBSERVABLES, Observable
+from ifejax.experiment.plan import Axis
 from ifejax.io.counting import counting_doubts
 from ifejax.io.curves import (
     Curve,
@@ -37,15 +38,12 @@ def known_axes() -> dict[str, Axis]:
 
 @dataclasses.dataclass
 class MeasurementTables:
-    """Reads measurements with their data, and detectors.
-
-    Attributes:
-        traces: the light that each measurement recorded, by its key.
-    """
+    """Reads measurements with their data, and detectors."""
 
     fields: FieldReader
     curves: Curves
     molar_masses: Mapping[str, float]
+    # The light that each measurement recorded, by its key.
     traces: dict[str, list[Curve]] = dataclasses.field(default_factory=dict)
 
     def detector(self, key: str, value: Any) -> Detector:

@@ -71,11 +71,7 @@ def load_draft(path: str | os.PathLike[str]) -> Project:
 
 
 def read_text(path: Path) -> str:
-    """A project file's text, however an editor has encoded it.
-
-    Raises:
-        InputError: if the file cannot be read, is too large, or is not text.
-    """
+    """A project file's text, however an editor has encoded it."""
     try:
         if path.stat().st_size > MAX_BYTES:
             what = f"{path} is over {MAX_BYTES >> 20} MB, too large for a project file."
@@ -151,12 +147,13 @@ def _project(document: dict[str, Any], folder: Path, prepare: bool) -> Project:
     scan = path_tables.scan(tables["scan"])
     estimated = checks.curve_uncertainties(fields.sampled)
     uncertainties = path_tables.uncertainties(tables["uncertainties"], estimated)
-    problems.found += checks.coverage_problems(on_host(draft), fields.sampled, fit)
+    host = on_host(draft)
+    problems.found += checks.coverage_problems(host, fields.sampled, fit)
     problems.raise_any()
 
     for doubt in (
-        *checks.absorption_warnings(on_host(draft), fields.sampled, fit),
-        *checks.series_warnings(on_host(draft), fit, uncertainties),
+        *checks.absorption_warnings(host, fields.sampled, fit),
+        *checks.series_warnings(host, fit, uncertainties),
     ):
         warn(doubt)
     if not prepare:

@@ -113,15 +113,11 @@ def _curve(keys: Iterable[str]) -> Schema:
 
 
 def _fields(cls: type[Part], without: Iterable[str] = ()) -> Schema:
-    properties = {}
-    for name, field in declared_fields(cls).items():
-        if name in without:
-            continue
-        if "spec" in field.metadata:
-            properties[name] = _value(field.metadata["spec"])
-        else:
-            properties[name] = _names(field.metadata)
-    return properties
+    return {
+        name: _value(field.metadata["spec"]) if "spec" in field.metadata else _names(field.metadata)
+        for name, field in declared_fields(cls).items()
+        if name not in without
+    }
 
 
 def _value(spec: Spec) -> Schema:

@@ -16,16 +16,11 @@ STEP_KEYS = ("start", "stop", "step")
 
 
 class Problems:
-    """Collects faults, so that a file's are reported together.
-
-    Attributes:
-        found: the faults so far.
-        failed: the dotted keys under which they lie.
-    """
+    """Collects faults, so that a file's are reported together."""
 
     def __init__(self) -> None:
         self.found: list[Problem] = []
-        self.failed: list[str] = []
+        self.failed: list[str] = []  # the dotted keys under which they lie
 
     def add(self, key: str, what: str, mend: str = "", code: str = "") -> None:
         """Note one fault at a dotted key."""
@@ -36,9 +31,7 @@ class Problems:
     def at(self, key: str, joint: str = ": ") -> Iterator[None]:
         """Note an `InputError` of the block under `key`, and carry on after the block.
 
-        Args:
-            key: the dotted key that the block reads.
-            joint: "." if the block's problems lie at keys inside that table.
+        `joint` is "." if the block's problems lie at keys inside that table.
         """
         try:
             yield
@@ -81,9 +74,6 @@ def axis(
     """A list of numbers, or `{ start, stop, step }` with both ends included.
 
     The arguments are those of `ifejax.io.units.number`, for each value.
-
-    Raises:
-        InputError: if it is neither, or if the steps do not lead to `stop`.
     """
 
     def one(item: Any) -> float:

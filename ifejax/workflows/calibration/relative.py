@@ -1,6 +1,7 @@
 """Whether dividing one source's decay by another's removes the inner filter effect."""
 
 import dataclasses
+import functools
 import math
 
 import jax
@@ -18,7 +19,7 @@ from ifejax.medium import Medium
 from ifejax.optics.detector import Detector, GaussianResponse
 from ifejax.optics.geometries import Geometry, Unbounded
 from ifejax.optics.source import Source
-from ifejax.parts import as_array, not_none, updated
+from ifejax.parts import as_array, not_none, on_host, updated
 
 MAX_RATIO = 20_000  # of the period to the resolution: 49,000 harmonics
 _HIGHEST_FREQUENCY = 6.5  # in 1/σ of the blur, which is down to 1e-9 there
@@ -108,7 +109,7 @@ def check_relative_deconvolution(
     starts = {}
     detected = {}
     for name in measurements:
-        starts[name], detected[name] = map(np.asarray, _transforms(medium, project.plan(name), s))
+        starts[name], detected[name] = on_host(_start_and_decay(medium, project.plan(name), s))
         if not abs(detected[name][0]) > 0:
             mend = "Check what it excites, and the detector's band."
             raise InputError(Problem(name, "none of its light is detected.", mend))
@@ -153,10 +154,8 @@ def _largest_angle(first: np.ndarray, second: np.ndarray) -> float:
     return math.degrees(math.asin(min(sine, 1)))
 
 
+@functools.partial(host_jit, optimise=False)
 def _start_and_decay(medium: Medium, plan: Plan, s: Array) -> tuple[Array, Array]:
     """The start vector C(s), and the transform of the detected decay."""
     _, start = excite(medium, not_none(plan.source), plan.beams, s)
     return start.amplitudes, decay_transform(medium, plan, s, False)[0, 0]
-
-
-_transforms = host_jit(_start_and_decay, optimise=False)

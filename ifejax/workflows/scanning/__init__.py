@@ -6,7 +6,6 @@
 - `layout`: the variables and dimensions of the result;
 - `evaluation` and `kernel`: one chunk, with an inversion rule that is accurate for each point;
 - `store` and `cluster`: the Zarr store, which survives a kill and which several hosts can fill;
-- `checks`: what to say of the points that have no result;
 - `plots`.
 
 Nothing is imported here, since a process must join its cluster before JAX starts.

@@ -18,6 +18,7 @@ from ifejax.experiment import paths
 from ifejax.experiment.project import Project
 from ifejax.inference.likelihood import log_likelihood, measured
 from ifejax.workflows.scanning.layout import stored_name
+from ifejax.workflows.scanning.points import even_part
 
 # The size of a batch's largest temporary array:
 CPU_BYTES = 2**21  # within a processor's cache,
@@ -28,18 +29,11 @@ _FURTHER_AXIS = 16  # a typical factor for a lamp's wavelengths, a second contou
 
 
 class Outcome(NamedTuple):
-    """What is found at one point, or with a leading axis at many.
+    """What is found at one point, or with a leading axis at many."""
 
-    Attributes:
-        results: by variable.
-        excess: each measurement's estimated error as a multiple of what is allowed, in the sorted
-            order of their names.
-        physical: whether the point's values are allowed.
-    """
-
-    results: dict[str, Any]
-    excess: Any
-    physical: Any
+    results: dict[str, Any]  # by variable
+    excess: Any  # each measurement's estimated error over what is allowed, by sorted name
+    physical: Any  # whether the point's values are allowed
 
 
 def processor_count() -> int:
@@ -79,11 +73,7 @@ class Kernel:
     A call loops over batches that fit in a processor's cache. Their operations are too small for
     XLA to share among cores, so on a CPU each call runs on one thread, and several run at once.
 
-    Args:
-        project: with an array at each moving path.
-        moving: the scanned paths.
-        curves: whether to return whole signals, or only their summaries.
-        most: the most points that will be asked for at once.
+    The project must hold an array at each `moving` path. At `most` so many points are asked for.
     """
 
     def __init__(self, project: Project, moving: tuple[str, ...], curves: bool, most: int) -> None:
@@ -104,7 +94,7 @@ class Kernel:
         if is_cpu and len(devices) == 1:
             self._threads = max(1, min(processor_count(), ACCELERATOR_BYTES // largest))
         share = math.ceil(most / len(devices))
-        batch = _even_part(share, (CPU_BYTES if is_cpu else ACCELERATOR_BYTES) // largest)
+        batch = even_part(share, (CPU_BYTES if is_cpu else ACCELERATOR_BYTES) // largest)
         batches = math.ceil(share / batch)
         rounds = math.ceil(batches / (self._threads * _MOST_BATCHES))
         batches_a_call = math.ceil(batches / (self._threads * rounds))
@@ -135,11 +125,6 @@ class Kernel:
         with ThreadPoolExecutor(self._threads) as pool:
             list(pool.map(fill, starts))
         return outcome
-
-
-def _even_part(total: int, most: int) -> int:
-    """The size of the fewest nearly equal parts, of at most `most` and at least 1."""
-    return math.ceil(total / math.ceil(total / max(1, most)))
 
 
 @functools.lru_cache(maxsize=32)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import xarray
 
 import ifejax
 from ifejax.errors import InputError, Problem
@@ -58,25 +59,10 @@ class Variable(NamedTuple):
     attrs: dict[str, Any]
 
 
-class Coordinate(NamedTuple):
-    """The values along a dimension."""
-
-    dims: tuple[str, ...]
-    values: np.ndarray
-    attrs: dict[str, Any]
-
-
 class Layout:
     """What a scan of this project at these points holds, and in what chunks it is worked out.
 
-    Args:
-        project: what is scanned.
-        points: where.
-        curves: whether spectra and decays are kept, or only their summaries.
-        chunk_size: the most points in a chunk.
-
-    Raises:
-        InputError: if two variables would share a name, or a chunk is too large.
+    Without `curves`, it keeps only the summaries of spectra and decays.
     """
 
     def __init__(
@@ -88,7 +74,7 @@ class Layout:
         self.dtype = np.dtype(project.medium.wavelengths.dtype)
         self.dims = tuple(map(stored_name, points.paths)) if points.is_grid else ("point",)
         self.variables: dict[str, Variable] = {}
-        self.coordinates: dict[str, Coordinate] = {}
+        self.coordinates: dict[str, xarray.Variable] = {}
 
         for path, column in points.columns.items():
             attrs = {"long_name": path, "units": paths.find(project, path).spec.unit, "path": path}
@@ -184,11 +170,11 @@ class Layout:
         self, name: str, values: np.ndarray, attrs: dict[str, Any], dim: str | None = None
     ) -> str:
         name = self._claim(name)
-        self.coordinates[name] = Coordinate((dim or name,), values, attrs)
+        self.coordinates[name] = xarray.Variable(dim or name, values, attrs)
         return name
 
     def _add_variable(self, name: str, dims: tuple[str, ...], attrs: dict[str, Any]) -> None:
-        shape = tuple(len(self.coordinates[dim].values) for dim in dims)
+        shape = tuple(len(self.coordinates[dim]) for dim in dims)
         self.variables[self._claim(name)] = Variable((*self.dims, *dims), shape, self.dtype, attrs)
 
 

@@ -1,7 +1,6 @@
 """Plots of scans over one or two paths."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray
@@ -99,10 +98,6 @@ def _set_axes(
         ax.set_yscale("log")
 
 
-def _colour_bar(ax: Axes, colours: Any, array: xarray.DataArray) -> None:
-    ax.figure.colorbar(colours, ax=ax, label=_label(array))
-
-
 def _line(ax: Axes, array: xarray.DataArray, x: xarray.DataArray) -> None:
     order = np.argsort(x.values)
     _set_axes(ax, x, array)
@@ -130,7 +125,7 @@ def _curves(
         ax.set_ylim(max(lit.min(), 1e-5 * lit.max()) / 2, 2 * lit.max())
     if len(chosen) < len(values):
         ax.set_title(f"{len(chosen)} of {len(values)} curves", loc="right", fontsize="small")
-    _colour_bar(ax, colours, scanned)
+    ax.figure.colorbar(colours, ax=ax, label=_label(scanned))
 
 
 def _edges(axis: xarray.DataArray) -> np.ndarray:
@@ -147,7 +142,7 @@ def _map(ax: Axes, array: xarray.DataArray, x: xarray.DataArray, y: xarray.DataA
     mesh = ax.pcolormesh(
         _edges(array[x.name]), _edges(array[y.name]), array.values.T, cmap=colours, rasterized=True
     )
-    _colour_bar(ax, mesh, array)
+    ax.figure.colorbar(mesh, ax=ax, label=_label(array))
 
 
 def _markers(ax: Axes, array: xarray.DataArray, x: xarray.DataArray, y: xarray.DataArray) -> None:
@@ -157,11 +152,9 @@ def _markers(ax: Axes, array: xarray.DataArray, x: xarray.DataArray, y: xarray.D
         # At random, since every n-th point of a Sobol sample lies in one strip.
         shown = np.random.default_rng(0).choice(array.size, MAX_MARKERS, replace=False)
         ax.set_title(f"{MAX_MARKERS} of {array.size} points", loc="right", fontsize="small")
-    style = {
-        "cmap": colormaps["viridis"].with_extremes(bad=MISSING),
-        "s": np.clip(2e4 / len(shown), 3, 40),
-    }
+    colours = colormaps["viridis"].with_extremes(bad=MISSING)
+    style = {"cmap": colours, "s": np.clip(2e4 / len(shown), 3, 40)}
     dots = ax.scatter(
         x.values[shown], y.values[shown], c=array.values[shown], lw=0, plotnonfinite=True, **style
     )
-    _colour_bar(ax, dots, array)
+    ax.figure.colorbar(dots, ax=ax, label=_label(array))

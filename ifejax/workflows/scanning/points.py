@@ -69,8 +69,8 @@ class Points:
         """A box of at most so many consecutive points, which cuts each axis into like parts."""
         box = []
         for length in reversed(self.shape):
-            box.append(math.ceil(length / math.ceil(length / most)))
-            most = max(1, most // length)
+            box.append(even_part(length, most))
+            most //= length
         return tuple(reversed(box))
 
     def regions(self, box: tuple[int, ...]) -> list[Region]:
@@ -93,6 +93,11 @@ class Points:
             outermost = np.ravel(ends)
         sample = np.random.default_rng(0).integers(self.size, size=count)
         return self.at(np.concatenate([outermost, sample]))
+
+
+def even_part(total: int, most: int) -> int:
+    """The size of the fewest nearly equal parts, of at most `most` and at least 1."""
+    return math.ceil(total / math.ceil(total / max(1, most)))
 
 
 def count_points(region: Region) -> int:

@@ -8,13 +8,12 @@ import numpy as np
 import xarray
 from jaxtyping import ArrayLike
 
-from ifejax.errors import InputError, Problem, warn
+from ifejax.errors import InputError, Problem, collected_warnings, warn
 from ifejax.experiment.project import Project
 from ifejax.io.project.bundle import input_files
 from ifejax.progress import progress_bar
-from ifejax.workflows.scanning.checks import marked_points
 from ifejax.workflows.scanning.evaluation import Scanner
-from ifejax.workflows.scanning.layout import Layout
+from ifejax.workflows.scanning.layout import INACCURATE, STATUSES, UNPHYSICAL, Layout
 from ifejax.workflows.scanning.points import choose_points, read_points
 
 MAX_MEMORY = 4 * 2**30  # bytes of a result that has no folder
@@ -78,7 +77,7 @@ def scan(
     if not isinstance(project, Project):
         what = f"A scan needs a Project, not a {type(project).__name__}."
         raise InputError(Problem("", what, "Read a file with `ifejax.load`."))
-    inputs = {} if project_file is None else input_files(Path(project_file))
+    inputs = input_files(project_file)
     if isinstance(points, str | os.PathLike):
         inputs[f"points: {Path(points).name}"] = Path(points)
         points = read_points(Path(points))
@@ -91,9 +90,9 @@ def scan(
         from ifejax.workflows.scanning.store import into_folder  # Zarr is slow to import
 
         dataset = into_folder(layout, Path(out), inputs, overwrite, plots, progress)
-    problem = marked_points(layout, dataset["status"].values)
-    if problem is not None:
-        warn(problem)
+    status = dataset["status"].values
+    if status.any():
+        warn(_marked_points(layout, status))
     return dataset
 
 
@@ -114,5 +113,31 @@ def _into_memory(layout: Layout, progress: bool) -> xarray.Dataset:
                 arrays[name][region] = values
             advance(arrays["status"][region].size)
     variables = {name: (v.dims, arrays[name], v.attrs) for name, v in layout.variables.items()}
-    coordinates = {name: tuple(coordinate) for name, coordinate in layout.coordinates.items()}
-    return xarray.Dataset(variables, coordinates, layout.attrs)
+    return xarray.Dataset(variables, layout.coordinates, layout.attrs)
+
+
+def _marked_points(layout: Layout, status: np.ndarray) -> Problem:
+    """How many points have no result and why, with the first of each kind."""
+    points = layout.points
+    sentences = [
+        f"{np.count_nonzero(status)} of {points.size} points are NaN and marked in `status`:"
+    ]
+    for code in (UNPHYSICAL, INACCURATE):
+        marked = status.ravel() == code
+        if not marked.any():
+            continue
+        values = points.named(points.at(marked.argmax(keepdims=True))[0])
+        where = ", ".join(f"{path} = {value:g}" for path, value in values.items())
+        sentences.append(f"{marked.sum()} {STATUSES[code]}, the first at {where}.")
+        if code == INACCURATE:
+            sentences.append(
+                "The signal cannot be computed accurately there: light may be trapped, or almost"
+                " none may be detected."
+            )
+            continue
+        try:
+            with collected_warnings():
+                layout.project.replace(values)
+        except InputError as error:
+            sentences.append(f"({error.problems[0]})")
+    return Problem("", " ".join(sentences), code="marked-points")

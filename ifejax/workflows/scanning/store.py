@@ -96,7 +96,7 @@ def _create(layout: Layout, work: Path) -> None:
     draft = work / "draft"
     group = zarr.open_group(draft, mode="w", zarr_format=2, attributes=layout.attrs)
 
-    def create(name: str, dims: tuple[str, ...], attrs: Mapping[str, Any], **form: Any) -> Any:
+    def create(name: str, dims: tuple[Any, ...], attrs: Mapping[Any, Any], **form: Any) -> Any:
         if (draft / name).exists():
             what = f'This disk cannot tell "{name}" from a name in another case.'
             raise InputError(Problem("", what, "Rename one of them."))
@@ -105,8 +105,8 @@ def _create(layout: Layout, work: Path) -> None:
         attributes = {**attrs, "_ARRAY_DIMENSIONS": dims}
         return group.create_array(name, fill_value=fill, attributes=attributes, **form)
 
-    for name, (dims, values, attrs) in layout.coordinates.items():
-        create(name, dims, attrs, shape=values.shape, dtype=values.dtype)[:] = values
+    for name, axis in layout.coordinates.items():
+        create(name, axis.dims, axis.attrs, shape=axis.shape, dtype=axis.dtype)[:] = axis.values
     for name, (dims, shape, dtype, attrs) in layout.variables.items():
         chunks = layout.chunk + shape
         create(name, dims, attrs, shape=layout.points.shape + shape, chunks=chunks, dtype=dtype)
