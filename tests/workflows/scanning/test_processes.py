@@ -10,6 +10,8 @@ import ifejax
 from ifejax.cli import main
 from ifejax.workflows.scanning.cluster import cluster_options
 
+pytestmark = pytest.mark.slow
+
 KILL_IN_THE_THIRD_CHUNK = """
 import itertools, os, signal, zarr
 write, calls = zarr.Array.__setitem__, itertools.count()
@@ -21,8 +23,6 @@ zarr.Array.__setitem__ = fatal
 """
 REPORT_CHUNKS_AND_DEVICES = """
 from ifejax.workflows.scanning.evaluation import Scanner
-
-pytestmark = pytest.mark.slow
 evaluate = Scanner.__call__
 def reported(self, region):
     batch = self.layout.points.within(region)[[0] * self.kernel.call_size]
