@@ -24,6 +24,7 @@ _GRAVE = {
     "cut-absorbance": "the absorbance is cut off inside the emission band",
     "steep-absorbance": "the absorbance is too steep for two instruments to agree on it",
     "red-absorber": "the absorbance is not that of one dye",
+    "not-one-dye": "the absorbance and the emission cannot be of one dye",
     "scatter": "scattered light is counted as emission",
     "uncorrected": "it is not corrected exactly once for the detector's response",
 }

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from ifejax.errors import InputError, Problem, collected_warnings
-from ifejax.inference.results import MISFIT, STATISTICAL, Estimate
+from ifejax.report.estimate import MISFIT, STATISTICAL, Estimate
 from ifejax.workflows.bench.intrinsic import TOLERANCE
 from ifejax.workflows.bench.inversion import Inversion
 from ifejax.workflows.yields.variations import Variation

@@ -7,9 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ifejax.errors import Problem
-from ifejax.inference.results import Estimate
 from ifejax.optics.geometries import Geometry
 from ifejax.parts import not_none
+from ifejax.report.estimate import Estimate
+from ifejax.report.words import plain
 from ifejax.workflows.bench.inversion import Inversion
 from ifejax.workflows.bench.solution import Solution
 from ifejax.workflows.yields.budget import MAX_DEVIATIONS, Combined
@@ -171,7 +172,7 @@ def _estimate_warnings(
         what = (
             f"The uncertainty is {100 * estimate.uncertainty / estimate.value:.0f} % of the yield."
         )
-        mend = f"The largest part of the error budget is {next(iter(estimate.budget))}."
+        mend = f"The largest part of the error budget is {plain(next(iter(estimate.budget)))}."
         yield Problem("", what, mend, "undetermined")
     if estimate.budget.get("one_axis", 0) > _NOTABLE_PART * estimate.value:
         what = "This cell sends all re-emitted light along one axis, and re-emission matters here."

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ifejax.errors import Problem
-from ifejax.inference.results import Estimate
 from ifejax.io.curves import Curve, excitations_differ
+from ifejax.report.estimate import Estimate
 from ifejax.workflows.bench.reading import response_problem
 from ifejax.workflows.bench.solution import Solution
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ifejax.errors import Problem
-from ifejax.inference.results import Estimate
+from ifejax.report.estimate import Estimate
 from ifejax.report.words import listed, plain
 from ifejax.workflows.bench.inversion import Inversion
 from ifejax.workflows.bench.solution import Solution

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ifejax.errors import InputError, Problem, collected_warnings, suggest
-from ifejax.inference.results import STATISTICAL
 from ifejax.io.curves import Curve
 from ifejax.optics.geometries import Geometry
 from ifejax.parts import Slot, as_array
+from ifejax.report.estimate import STATISTICAL
 from ifejax.workflows.bench import uncertainties as usual
 from ifejax.workflows.bench.intrinsic import with_thermal_tail
 from ifejax.workflows.bench.inversion import Inversion
