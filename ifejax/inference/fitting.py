@@ -227,7 +227,7 @@ def _descend_and_tune(
         # New rules that move the optimum by much may not suit it any more.
         if failure is not None or abs(point.value - tuned.value) < 2 * COARSE_TOLERANCE:
             return Outcome(point, steps, failure)
-    return Outcome(point, steps, "its smoothness or its traced paths did not _descend_and_tune")
+    return Outcome(point, steps, "its smoothness or its traced paths did not settle")
 
 
 def _second_optimum(
