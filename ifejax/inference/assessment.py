@@ -11,7 +11,7 @@ from ifejax.errors import Problem
 from ifejax.experiment.project import predict_once
 from ifejax.inference import diagnostics
 from ifejax.inference.bands import curve_estimate
-from ifejax.inference.budget import Budget, advice, error_budget
+from ifejax.inference.budget import advice, error_budget
 from ifejax.inference.model_checks import geometry_notes, zero_model
 from ifejax.inference.point import Point
 from ifejax.inference.results import Result
@@ -39,10 +39,10 @@ def assess(point: Point, method: str, steps: int = 0, failure: str | None = None
         for name in problem.project.measurements
         if name in leverage
     }
-    budget = error_budget(point, errors, diagnostics.misfitted(goodness))
+    budget, systematic = error_budget(point, errors, diagnostics.misfitted(goodness))
     estimates = _estimates(point, errors, budget, any(fit.poor for fit in goodness.values()))
     curves = {
-        curve.path: curve_estimate(point, errors, budget.of_coordinates, i)
+        curve.path: curve_estimate(point, errors, systematic, i)
         for i, curve in enumerate(problem.curves)
     }
 
@@ -83,7 +83,9 @@ def assess(point: Point, method: str, steps: int = 0, failure: str | None = None
     )
 
 
-def _estimates(point: Point, errors: Statistics, budget: Budget, poor: bool) -> dict[str, Estimate]:
+def _estimates(
+    point: Point, errors: Statistics, budget: Mapping[str, np.ndarray], poor: bool
+) -> dict[str, Estimate]:
     """In the order in which the values were freed."""
     problem = point.problem
     x = problem.scalars.with_remainders(point.x)
@@ -92,7 +94,7 @@ def _estimates(point: Point, errors: Statistics, budget: Budget, poor: bool) -> 
         spec = problem.slots[path].spec
         parts = {}
         if math.isfinite(errors.stderr[i]):
-            parts = {name: float(part[i]) for name, part in budget.parts.items()}
+            parts = {name: float(part[i]) for name, part in budget.items()}
         estimate = Estimate(
             value=float(x[i]),
             stderr=float(errors.stderr[i]),

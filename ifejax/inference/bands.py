@@ -38,14 +38,7 @@ def _is_detectable(
 def curve_estimate(
     point: Point, statistics: Statistics, systematic: np.ndarray, number: int
 ) -> CurveEstimate:
-    """One free curve with its errors.
-
-    Args:
-        point: the optimum.
-        statistics: its statistical errors.
-        systematic: the covariance of the coordinates from all other causes.
-        number: of the curve.
-    """
+    """One free curve with its errors. `systematic` is the covariance of u from all other causes."""
     problem = point.problem
     curve = problem.curves[number]
     span = problem.posterior.curve_spans[number]

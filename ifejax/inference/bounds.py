@@ -106,17 +106,7 @@ def build_scalars(
     known: Mapping[str, Slot],
     affected: Mapping[str, list[str]],
 ) -> Scalars:
-    """The map for these free values.
-
-    Args:
-        project: with a value at each path.
-        free: the values that are not curves.
-        known: the project's index of paths.
-        affected: for each path, the measurements that it can change.
-
-    Raises:
-        InputError: if a value has no room, or starts outside its bounds.
-    """
+    """The map for the free values that are not curves. `known` is the project's index of paths."""
     sums = _shared_sums(project, free, known)
     left_out = {remainder for _, _, remainder in sums}
     order = tuple(path for path in free if path not in left_out)
@@ -162,8 +152,7 @@ def _own_bounds(
 ) -> tuple[float, float, float]:
     """The lowest and highest value, and a size that stands in for the value where that is zero."""
     where = f'fit."{slot.path}"'
-    array = np.asarray(descend(project, slot.keys))
-    start = float(array if slot.element is None else array[slot.element])
+    start = float(slot.get(project))
     if free.smoothness is not None or free.range is not None:
         what = "`smoothness` and `range` belong to curves."
         raise InputError(Problem(where, what, "Use `min` and `max`."))

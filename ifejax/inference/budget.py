@@ -6,7 +6,6 @@ for both derivatives, a change d of the model's means, in standard deviations, m
 −C S d, where C is the covariance of the coordinates and S their sensitivity. Nothing is refitted.
 """
 
-import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -28,14 +27,6 @@ MAX_RESPONSES = 3e7  # numbers that are held at once, which is 240 MB
 MAX_ADVICE = 3  # sentences, as a longer list is not read
 
 
-@dataclasses.dataclass(frozen=True)
-class Budget:
-    """The errors that are not statistical."""
-
-    parts: dict[str, Float[np.ndarray, " reported"]]  # the standard deviation from each cause
-    of_coordinates: Float[np.ndarray, "P P"]  # the covariance from all causes together
-
-
 def _responses(point: Point, cause: Cause) -> Iterator[Float[np.ndarray, "modes points"]]:
     """How the means move with the cause's modes, in standard deviations, some modes at a time."""
     where = spans(point.problem.layout)
@@ -48,15 +39,10 @@ def _responses(point: Point, cause: Cause) -> Iterator[Float[np.ndarray, "modes 
         yield point.responses(directions[start : start + step])
 
 
-def error_budget(point: Point, statistics: Statistics, misfitted: Mapping[str, float]) -> Budget:
-    """The budget at an optimum.
-
-    Args:
-        point: the optimum.
-        statistics: its statistical errors.
-        misfitted: the measurements whose residuals are not their noise, each with the ratio of the
-            two.
-    """
+def error_budget(
+    point: Point, statistics: Statistics, misfitted: Mapping[str, float]
+) -> tuple[dict[str, Float[np.ndarray, " reported"]], Float[np.ndarray, "P P"]]:
+    """The standard deviations from each cause, and the coordinates' covariance from them all."""
     gain = statistics.covariance @ statistics.sensitivity  # du for a change of the data
     shifts = {}  # for each cause, du for each of its modes
     kept: list[np.ndarray] = []
@@ -77,7 +63,7 @@ def error_budget(point: Point, statistics: Statistics, misfitted: Mapping[str, f
     for name, shift in shifts.items():
         parts[name] = np.linalg.norm(statistics.jacobian @ shift, axis=1)
         of_coordinates += shift @ shift.T
-    return Budget(parts, of_coordinates)
+    return parts, of_coordinates
 
 
 def _misfit_shifts(

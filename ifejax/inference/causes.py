@@ -47,15 +47,9 @@ def _of_curve(pattern: str, matches: tuple[str, ...], how: CurveUncertainty) -> 
 def find_causes(
     project: Project, moved: Collection[str], known: Mapping[str, Slot]
 ) -> tuple[list[Cause], list[Problem]]:
-    """The causes that the project states.
+    """The causes that the project states, and a warning for each that cannot be followed.
 
-    Args:
-        project: with its `uncertainties`.
-        moved: the paths that are free, or follow one that is. Their errors are statistical.
-        known: the project's index of paths.
-
-    Returns:
-        The causes, and a warning for each uncertainty that cannot be followed.
+    The `moved` paths are free, or follow one that is. Their errors are statistical.
     """
     causes: list[Cause] = []
     warnings = []

@@ -72,11 +72,7 @@ class Curve:
     def build(
         cls, project: Project, slot: Slot, free: Free, all_free: Collection[str], every_knot: bool
     ) -> "Curve":
-        """The curve at this slot, as `free` frees it. With `every_knot`, it never needs more.
-
-        Raises:
-            InputError: if it cannot be freed so.
-        """
+        """The curve at this slot, as `free` frees it. With `every_knot`, it never needs more."""
         where = f'fit."{slot.path}"'
         if slot.keys[-1] not in LINKS:
             what = (

@@ -38,11 +38,11 @@ def inverse_root(matrix: np.ndarray) -> np.ndarray:
     return np.triu(np.linalg.inv(factor.T)) / size[:, None]
 
 
-def correlation_of(covariance: np.ndarray, undefined: float = np.nan) -> np.ndarray:
-    """The correlations of a covariance, with `undefined` for those of a variance of zero."""
+def correlation_of(covariance: np.ndarray) -> np.ndarray:
+    """The correlations of a covariance, with NaN for those of a variance of zero."""
     spread = np.sqrt(np.maximum(np.diag(covariance), 0))
     scale = np.outer(spread, spread)
-    return np.divide(covariance, scale, out=np.full_like(scale, undefined), where=scale > 0)
+    return np.divide(covariance, scale, out=np.full_like(scale, np.nan), where=scale > 0)
 
 
 def standard_errors(

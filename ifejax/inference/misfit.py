@@ -57,10 +57,7 @@ def excess_powers(residuals: list[np.ndarray]) -> list[np.ndarray]:
     A series tends to miss each of its members in the same way, so their errors do not average
     out. End to end, such residuals repeat, and their power gathers in a few shapes. And a model
     misses most where there is light, which is also where the values act. Empty stretches of the
-    axis must not dilute that.
-
-    Args:
-        residuals: of each measurement's fitted points, in standard deviations.
+    axis must not dilute that. Each measurement's `residuals` are in standard deviations.
     """
     joined = np.concatenate(residuals)
     together = coherent_power(joined) / max(np.mean(joined**2), 1e-300)

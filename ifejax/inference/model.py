@@ -124,9 +124,7 @@ def shared_directions(affected: Mapping[int, Iterable[str]]) -> dict[int, int]:
 
     A direction costs about one evaluation of all measurements. Values that change different
     measurements, such as ten concentrations, can share one (Curtis, Powell and Reid, 1974).
-
-    Args:
-        affected: by the number of each value, the measurements that it can change.
+    `affected` holds the measurements that each value can change.
     """
     taken: list[set[str]] = []
     chosen = {}

@@ -172,18 +172,10 @@ def descend(
     held: Held = (),
     gives_up: Callable[[P, float], bool] | None = None,
 ) -> Outcome[P]:
-    """Repeat `move` until the fit has converged.
+    """Repeat `move` until less than `tolerance` in log-likelihood is left to gain.
 
-    On the way it takes better numerical rules, and the limits that it meets.
-
-    Args:
-        point: the start.
-        max_steps: after which it gives up.
-        tolerance: the gain in log-likelihood that may be left.
-        move: by default, Levenberg-Marquardt's.
-        advance: is told of each step.
-        held: coordinates that do not move.
-        gives_up: from a point and what it has left to gain, whether to go no further.
+    On the way it takes better numerical rules, and the limits that it meets. `gives_up` says, from
+    a point and what it has left to gain, whether to go no further.
     """
     move = move or LevenbergMarquardt()
     steps = 0

@@ -28,9 +28,7 @@ KINK_JUMP = 1e-3  # and the share by which they must, to count as a kink
 class Point(Comparison, Iterate):
     """Everything is worked out when it is first asked for.
 
-    Args:
-        problem: what is fitted.
-        u: the P coordinates, of which the first n are those of single values.
+    Of the P coordinates `u`, the first n are those of single values.
     """
 
     def __init__(self, problem: FitProblem, u: Float[np.ndarray, " P"]) -> None:

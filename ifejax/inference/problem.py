@@ -194,16 +194,7 @@ def _check_project(project: Project) -> None:
 
 
 def build_problem(project: Project, free: FreePaths, every_knot: bool = False) -> FitProblem:
-    """The problem of fitting a project.
-
-    Args:
-        project: with data in at least one measurement.
-        free: dotted paths, as a list or mapped to a `Free`, in place of the project's own.
-        every_knot: whether free curves have a knot at each grid point from the start.
-
-    Raises:
-        InputError: if the project cannot be fitted so.
-    """
+    """The problem that `fit` solves. With `every_knot`, curves have a knot at each grid point."""
     if free is not None:
         project = project.with_free(free)
         problems = [*paths.path_problems(project, "fit", project.fit)]

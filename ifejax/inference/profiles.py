@@ -42,11 +42,7 @@ def _moved(point: Point, held: int, value: float) -> Point:
 def profile(
     best: Point, path: str, stderr: float, advance: Advance
 ) -> tuple[Profile, list[Problem]]:
-    """Walk away from the optimum in both directions, refitting everything else at each value.
-
-    Returns:
-        The profile, and any warnings about it.
-    """
+    """Walk away from the optimum in both directions, refitting everything else at each value."""
     origin = _with_own_coordinate(best, path)
     scalars = origin.problem.scalars
     held = scalars.paths.index(path)

@@ -6,7 +6,7 @@ import os
 import statistics
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from ifejax.experiment.project import Project
 from ifejax.inference import summary
 from ifejax.inference.display import files, tables
 from ifejax.report.estimate import MISFIT, STATISTICAL, Estimate  # noqa: F401
-from ifejax.report.page import Answer, Page, Picture, Table
-from ifejax.report.result import JobResult, Writers
+from ifejax.report.page import Page, Picture
+from ifejax.report.result import JobResult
 from ifejax.report.signals import stretches
 
 if TYPE_CHECKING:
@@ -178,25 +178,18 @@ class Result(JobResult):
         """Write a result folder, as `ifejax.save` does with the same arguments."""
         save(self, out, project_file=project_file, overwrite=overwrite)
 
+    _answers = tables.answers
+    _tables = tables.tables
+    _files = files.writers
+    _entries = files.entries
+
     def _page(self) -> Page:
         return dataclasses.replace(super()._page(), verdict=f"{self.verdict} {self.headline}")
 
-    def _answers(self) -> Iterable[Answer]:
-        return tables.answers(self)
-
-    def _tables(self) -> Iterable[Table]:
-        return tables.tables(self)
-
     def _pictures(self) -> Iterable[Picture]:
-        from ifejax.inference.display.pictures import pictures
+        from ifejax.inference.display.plots import pictures
 
         return pictures(self)
-
-    def _files(self) -> Writers:
-        return files.writers(self)
-
-    def _entries(self) -> dict[str, Any]:
-        return files.entries(self)
 
     def _method(self) -> str:
         return self.method

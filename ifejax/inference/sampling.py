@@ -181,19 +181,6 @@ def _block(target: Target, state: Any, schedule: Schedule) -> tuple[Any, Any]:
     return jax.lax.scan(draw, state, length=BLOCK)
 
 
-def _with_our_settings(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """The function, to run in another thread under the JAX settings that this thread has now."""
-    settings = {name: getattr(jax.config, f"jax_{name}") for name in THREAD_SETTINGS}
-
-    def call(argument: Any) -> Any:
-        with contextlib.ExitStack() as stack:
-            for name, value in settings.items():
-                stack.enter_context(getattr(jax, name)(value))
-            return function(argument)
-
-    return call
-
-
 def _started(target: Target, schedule: Schedule, random: np.random.Generator) -> Any:
     """A chain's first state, as far from the centre as a draw would be, if that is allowed."""
     for spread in 0.5 ** np.arange(20):
@@ -209,9 +196,15 @@ def _run_chains(
     target: Target, states: list[Any], schedule: Schedule, blocks: int, advance: Advance
 ) -> dict[str, np.ndarray]:
     """Each draw's latent coordinates and statistics, with chains and draws as the first axes."""
-    proceed = _with_our_settings(
-        lambda s: jax.block_until_ready(_block(target, s, schedule=schedule))
-    )
+    settings = {name: getattr(jax.config, f"jax_{name}") for name in THREAD_SETTINGS}
+
+    def proceed(state: Any) -> Any:
+        """In any thread, under the JAX settings of the caller's."""
+        with contextlib.ExitStack() as stack:
+            for name, value in settings.items():
+                stack.enter_context(getattr(jax, name)(value))
+            return jax.block_until_ready(_block(target, state, schedule=schedule))
+
     taken = []
     with ThreadPoolExecutor(min(len(states), os.cpu_count() or 1)) as pool:
         for block in range(blocks):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -188,8 +189,11 @@ class Scalars:
         np.divide(slack[:, None], abs(self.normals), out=to_limits, where=self.normals != 0)
         return np.vstack([x - self.low, self.high - x, to_limits]).min(0)
 
-    def _with_prior(self, kind: str) -> np.ndarray:
-        return np.flatnonzero([prior == kind for prior in self.priors])
+    def _by_prior(self, x: Any) -> Iterator[tuple[str, np.ndarray, Any, Any]]:
+        """Each kind that has a density, with the numbers of its values, those and its arguments."""
+        for kind in sorted({"normal", "lognormal", "beta"} & set(self.priors)):
+            which = np.flatnonzero([prior == kind for prior in self.priors])
+            yield kind, which, x[which], self.prior_arguments[:, which]
 
     def prior_misfit(self, x: Any, xp: ModuleType = np) -> Any:
         """The negative logarithm of the prior density, less a constant.
@@ -197,10 +201,7 @@ class Scalars:
         A uniform prior is a pair of bounds, and adds nothing.
         """
         total = 0.0
-        for kind in sorted({"normal", "lognormal", "beta"} & set(self.priors)):
-            which = self._with_prior(kind)
-            value = x[which]
-            a, b = self.prior_arguments[:, which]
+        for kind, _, value, (a, b) in self._by_prior(x):
             if kind == "normal":
                 total += (((value - a) / b) ** 2).sum() / 2
             elif kind == "lognormal":
@@ -212,10 +213,7 @@ class Scalars:
     def prior_slopes(self, x: np.ndarray) -> Float[np.ndarray, "2 n"]:
         """The first and second derivative of `prior_misfit` with respect to each value."""
         slopes = np.zeros((2, len(x)))
-        for kind in {"normal", "lognormal", "beta"} & set(self.priors):
-            which = self._with_prior(kind)
-            value = x[which]
-            a, b = self.prior_arguments[:, which]
+        for kind, which, value, (a, b) in self._by_prior(x):
             if kind == "normal":
                 slopes[:, which] = (value - a) / b**2, 1 / b**2
             elif kind == "lognormal":

@@ -42,11 +42,9 @@ def retuned(point: Point) -> tuple[Point, bool]:
 
 def with_enough_knots(point: Point) -> Point:
     """The point with all the knots that its information calls for, at the present smoothness."""
-    while True:
-        finer = _with_more_knots(point)
-        if finer is point:
-            return point
+    while (finer := _with_more_knots(point)) is not point:
         point = finer
+    return point
 
 
 def _with_residual_freedom(point: Point) -> Point:

@@ -23,11 +23,7 @@ def _fitted(problem: FitProblem, names: list[str], array: np.ndarray) -> np.ndar
 
 
 def starting_point(problem: FitProblem) -> Point:
-    """The project's own values, but a free scale or background that was not stated finds its own.
-
-    Raises:
-        InputError: if the model cannot be computed there.
-    """
+    """The project's own values, but a free scale or background that is not stated finds its own."""
     x = problem.initial.copy()
     for i in _numbers_of(problem, "background"):
         if x[i] == DETECTOR_DEFAULTS["background"] and problem.scalars.low[i] >= 0:

@@ -187,7 +187,7 @@ def _covariance(
 
     inherits = abs(jacobian[count:, :count]) @ undetermined > 0
     undetermined = np.append(undetermined, inherits | (every_stderr[count:] > 0.5))
-    tied = abs(correlation_of(of_values, 0)) > DEGENERATE_CORRELATION
+    tied = abs(correlation_of(of_values)) > DEGENERATE_CORRELATION
     return covariance, undetermined | tied[:, undetermined].any(1)
 
 

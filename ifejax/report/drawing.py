@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ifejax.report.signals import Emission, Signal
+from ifejax.report.signals import Signal
 from ifejax.report.style import (
     BLUE,
     COLOURS,
@@ -101,21 +101,22 @@ def draw_residuals(ax: Axes, signal: Signal, window: tuple[float, float] | None 
     ax.set(ylabel="Residual (σ)", ylim=(-reach, reach))
 
 
-def draw_emission(ax: Axes, emission: Emission) -> None:
-    """Intrinsic and observed spectra, all scaled to their peaks."""
-    grid = emission.wavelengths
+def draw_emission(
+    ax: Axes, grid: np.ndarray, intrinsic: dict[str, np.ndarray], observed: list[Signal]
+) -> None:
+    """Each component's spectrum on the grid in nm, and the observed ones, scaled to their peaks."""
     colours = itertools.cycle(COLOURS)
     lit = []
-    for name, spectrum in emission.intrinsic.items():
+    for name, spectrum in intrinsic.items():
         shape = spectrum / spectrum.max()
         label = literal(f"{name}, intrinsic")
         ax.fill_between(grid, shape, color=next(colours), alpha=0.25, lw=0, label=label)
         lit += [*grid[shape > _VISIBLE]]
 
-    count = len(emission.observed)
+    count = len(observed)
     chosen = np.linspace(0, count - 1, min(count, _MOST_SPECTRA)).round().astype(int)
     for index, dashes in zip(chosen, itertools.cycle(_DASHES)):
-        x, shape, label = _observed(emission.observed[index])
+        x, shape, label = _observed(observed[index])
         ax.plot(x, shape, color=next(colours), ls=dashes, lw=1.3, label=literal(label))
         lit += [*x[shape > _ABOVE_NOISE]]
 

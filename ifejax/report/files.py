@@ -47,11 +47,7 @@ def file_stem(name: str) -> str:
 
 
 def check_names(names: Iterable[str]) -> None:
-    """Refuse names that could not each have a file, also on a disk that ignores case.
-
-    Raises:
-        InputError: if two names would share a file, or one is too long.
-    """
+    """Refuse names that could not each have a file, also on a disk that ignores case."""
     stems: dict[str, str] = {}
     for name in names:
         other = stems.setdefault(file_stem(name).casefold(), name)

@@ -27,25 +27,14 @@ def sha256(path: Path) -> str:
 
 @dataclasses.dataclass(frozen=True)
 class InputFile:
-    """An input as it was when the run began, since the user may edit it during a long fit.
+    """An input as it was when the run began, since the user may edit it during a long fit."""
 
-    Attributes:
-        path: with symbolic links resolved.
-        sha256: of the contents.
-        content: the bytes, or None for a file that is too large to hold.
-    """
-
-    path: Path
+    path: Path  # with symbolic links resolved
     sha256: str
-    content: bytes | None = dataclasses.field(repr=False)
+    content: bytes | None = dataclasses.field(repr=False)  # None if it is too large to hold
 
     @classmethod
     def read(cls, path: Path) -> "InputFile":
-        """Read a file now.
-
-        Raises:
-            InputError: if it cannot be read.
-        """
         try:
             if path.stat().st_size > _MAX_HELD_BYTES:
                 return cls(path.resolve(), sha256(path), None)
@@ -74,11 +63,9 @@ def provenance(command: str, inputs: Mapping[str, InputFile], seed: int | None) 
 class EarlierResult:
     """The files that a folder's manifest lists, sorted by what may be done with them.
 
-    Attributes:
-        listed: all the names that lie inside the folder, also of files that have gone.
-        unchanged: the SHA-256, by name, of each file that is still as ifejax wrote it.
-        changed: the files that someone has changed since.
-        unverified: the files that may have been changed, in a manifest that has no checksums.
+    `listed` has all the names that lie inside the folder, also of files that have gone, and
+    `unchanged` the SHA-256 of each file that is still as ifejax wrote it. The `unverified` ones
+    may have been changed, in a manifest that has no checksums.
     """
 
     listed: list[str] = dataclasses.field(default_factory=list)

@@ -142,15 +142,10 @@ def write_result(
     pictures: Iterable[Picture] | None = None,
     subject: str = "",
 ) -> None:
-    """Write all of a result's files.
+    """Write all of a result's files into `staging`, from `ResultFolder.writing`.
 
-    Args:
-        result: of any job.
-        staging: where to write, from `ResultFolder.writing`.
-        record: that folder's provenance.
-        entries: further keys of result.json.
-        pictures: the result's, if they have been drawn already.
-        subject: what the job was done on, for the report's title.
+    `pictures` are the result's, if they have been drawn already. `subject` is what the job was
+    done on, for the report's title.
     """
     common = {field.name: getattr(result, field.name) for field in dataclasses.fields(JobResult)}
     document = {"format": FORMAT, **common, **result._entries(), **(entries or {})}

@@ -59,10 +59,8 @@ def new_figure(width: float = 6.4, height: float = 4.2, **options: Any) -> Figur
 def legend(target: Axes | Figure, ncols: int = 3) -> None:
     """Put a legend where it hides no curve.
 
-    Args:
-        target: axes get it between them and their title, which must have been set. A figure, whose
-            layout must be constrained, gets one for all its axes at the bottom.
-        ncols: the columns of a figure's legend. Axes take as many as fit.
+    Axes get it between them and their title, which must have been set, in as many columns as fit.
+    A figure, whose layout must be constrained, gets one for all its axes at the bottom.
     """
     style: dict[str, Any] = {"frameon": False, "fontsize": "small"}
     if isinstance(target, Figure):

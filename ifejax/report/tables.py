@@ -48,13 +48,7 @@ def budget_table(
     names: Iterable[str] = (),
     sigmas: Mapping[str, float] | None = None,
 ) -> Table:
-    """The larger parts of each value's uncertainty.
-
-    Args:
-        estimates: by their keys.
-        names: as for `plain`.
-        sigmas: by cause, the standard deviation that was assumed for it.
-    """
+    """The larger parts of each value's uncertainty. `sigmas` are those assumed for the causes."""
     sigmas = sigmas or {}
     rows = [["Error budget of", "Cause", "Assumed σ", "± Part", "Share of variance"]]
     for key, estimate in estimates.items():

@@ -9,7 +9,7 @@ from scipy.stats import exponnorm, norm
 
 from ifejax.report.drawing import draw_emission
 from ifejax.report.figures import signal_figure, single_figure
-from ifejax.report.signals import Emission, Signal
+from ifejax.report.signals import Signal
 from ifejax.report.style import literal, new_figure
 
 TIMES = np.arange(2000) / 20
@@ -65,11 +65,9 @@ def test_a_scatter_line_that_is_left_out_does_not_set_the_axis():
         lambda: single_figure(
             lambda ax: draw_emission(
                 ax,
-                Emission(
-                    TIMES,
-                    {"PPO": MODEL[0], "bis-MSB": MODEL[0]},
-                    [dataclasses.replace(SPECTRUM, name=f"PPO in LAB, {n} g/L") for n in range(30)],
-                ),
+                TIMES,
+                {"PPO": MODEL[0], "bis-MSB": MODEL[0]},
+                [dataclasses.replace(SPECTRUM, name=f"PPO in LAB, {n} g/L") for n in range(30)],
             )
         ),
     ],

@@ -40,14 +40,8 @@ def write_fitted_project(
 ) -> list[Problem]:
     """Write project.toml, and every file that it needs into inputs/.
 
-    Args:
-        result: the fit.
-        project_file: the file that its project was loaded from.
-        staging: where to write, from `folder.writing()`.
-        folder: it holds the inputs as they were when the run began.
-
-    Returns:
-        A problem if the written project is not the one that was fitted.
+    The `folder` holds the inputs as they were when the run began. A problem is returned if the
+    written project is not the one that was fitted.
     """
     copies = _Copies(staging, folder)
     copies.restore(project_file, staging / PROJECT)
@@ -66,7 +60,9 @@ def write_fitted_project(
             _set_free(document, fitted.fit, saved.fit)
             saved = _reloaded(document, staging)
         saved = _with_scatter_masks_in_place(document, fitted, saved, staging)
-        differences = [*_differences(fitted, saved)]
+        ours = _contents(fitted)
+        theirs = _contents(saved)
+        differences = [key for key in ours | theirs if not _same(ours.get(key), theirs.get(key))]
         if not differences:
             return []
         what = f"it differs from the project that was fitted, in {listed(differences)}."
@@ -179,14 +175,10 @@ def _with_scatter_masks_in_place(
         measurement = fitted.measurements[name]
         table = document["measurements"][name]
         del table["mask_scatter"]
-        table["mask"] = _inline(_left_out(measurement.axis, measurement.used))
+        order = np.argsort(not_none(measurement.axis))
+        left_out = ~np.asarray(measurement.used)[order]
+        table["mask"] = _inline(stretches(np.asarray(measurement.axis)[order], left_out))
     return _reloaded(document, staging)
-
-
-def _left_out(axis: Any, used: Any) -> list[list[float]]:
-    """The first and the last value of each stretch of an axis that is not used."""
-    order = np.argsort(axis)
-    return [list(gap) for gap in stretches(axis[order], ~used[order])]
 
 
 def _set_free(document: Any, fitted: Mapping[str, Free], saved: Mapping[str, Free]) -> None:
@@ -219,14 +211,6 @@ def _changed_values(fitted: Project, saved: Project) -> Iterator[str]:
             continue
         can_be_written = np.ndim(value) == 0 or _is_curve_of_medium(slot)
         if can_be_written and not _same(value, theirs[path].get(saved)):
-            yield path
-
-
-def _differences(fitted: Project, saved: Project) -> Iterator[str]:
-    ours = _contents(fitted)
-    theirs = _contents(saved)
-    for path in ours | theirs:
-        if not _same(ours.get(path), theirs.get(path)):
             yield path
 
 

@@ -1,7 +1,8 @@
 """Plots of projects and results. Each takes matplotlib axes, or makes them, and returns them."""
 
 import dataclasses
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,14 @@ from ifejax.errors import InputError, Problem
 from ifejax.experiment.observables.base import WAVELENGTHS
 from ifejax.experiment.paths import named
 from ifejax.experiment.project import Project
-from ifejax.inference.display.signals import emission_spectra, fitted_signal
+from ifejax.inference.display.signals import fitted_signal
 from ifejax.inference.results import Result
+from ifejax.parts import on_host
 from ifejax.report import drawing
+from ifejax.report.figures import signal_figure, single_figure
+from ifejax.report.page import Picture
 from ifejax.report.signals import predicted_signal
-from ifejax.report.style import BLUE, GREY, SKY, axes_or_new, legend, literal
+from ifejax.report.style import BLUE, GREY, SKY, axes_or_new, legend, literal, new_figure
 
 _LEVELS = {"68 %": 1.0, "95 %": 3.84}  # quantiles of χ² with one degree of freedom
 _MOST_IN_CORNER = 6
@@ -90,8 +94,15 @@ def plot_intrinsic(result: Result, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
+    medium = on_host(result.project.medium)
+    intrinsic = {name: np.asarray(medium.components[name].emission) for name in medium.emitters}
+    observed = [
+        predicted_signal(result.project, name, result.signals[name])
+        for name, measurement in result.project.measurements.items()
+        if measurement.kind.is_emission_spectrum
+    ]
     ax = axes_or_new(ax)
-    drawing.draw_emission(ax, emission_spectra(result))
+    drawing.draw_emission(ax, np.asarray(medium.wavelengths), intrinsic, observed)
     return ax
 
 
@@ -158,7 +169,7 @@ def plot_profile(result: Result, path: str, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def corner_paths(result: Result) -> list[str]:
+def _corner_paths(result: Result) -> list[str]:
     """The values that a corner plot shows by default: the medium's first."""
     of_medium = ("components", "transfers")
     ordered = sorted(result.parameters, key=lambda path: not path.startswith(of_medium))
@@ -181,7 +192,7 @@ def plot_corner(result: Result, paths: Sequence[str] | None = None, axes: Any = 
     """
     if not result.draws:
         raise InputError(Problem("", "A corner plot needs draws.", "Use the result of `sample`."))
-    paths = list(paths or corner_paths(result))
+    paths = list(paths or _corner_paths(result))
     for path in paths:
         named(result.parameters, path, "free value")
     draws = [result.draws[path].ravel() for path in paths]
@@ -214,6 +225,33 @@ def plot_corner(result: Result, paths: Sequence[str] | None = None, axes: Any = 
         if column == 0 and row > 0:
             ax.set_ylabel(labels[row], fontsize=8)
     return axes
+
+
+def pictures(result: Result) -> Iterator[Picture]:
+    """Each measurement, the intrinsic curves, and what is known beyond standard errors."""
+    for name in result.project.measurements:
+        signal = fitted_signal(result, name)
+        if signal.x_label is not None:
+            yield Picture("Measurements", f"Data and model of {name}", signal_figure(signal))
+
+    section = "Intrinsic curves"
+    if any(m.kind.is_emission_spectrum for m in result.project.measurements.values()):
+        figure = single_figure(functools.partial(plot_intrinsic, result))
+        yield Picture(section, "Intrinsic and observed emission", figure)
+    for path in result.curves:
+        figure = single_figure(functools.partial(plot_curve, result, path))
+        yield Picture(section, f"Fitted curve {path}", figure)
+
+    section = "Beyond standard errors"
+    for path in result.profiles:
+        figure = single_figure(functools.partial(plot_profile, result, path))
+        yield Picture(section, f"Profile likelihood of {path}", figure)
+    count = len(_corner_paths(result))
+    if result.draws and count:
+        size = max(6, 2 + 1.3 * count)
+        figure = new_figure(size, size)
+        plot_corner(result, axes=figure.subplots(count, count, squeeze=False))
+        yield Picture(section, "Corner plot of the posterior", figure)
 
 
 def _with_unit(result: Result, path: str, name: str) -> str:

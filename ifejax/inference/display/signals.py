@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ifejax.experiment.paths import named
-from ifejax.parts import not_none, on_host
-from ifejax.report.signals import Emission, Signal, predicted_signal
+from ifejax.parts import not_none
+from ifejax.report.signals import Signal, predicted_signal
 
 if TYPE_CHECKING:
     from ifejax.inference.results import Result
@@ -24,18 +24,6 @@ def fitted_signal(result: "Result", name: str) -> Signal:
         band = np.percentile(result.replicas[name], [2.5, 97.5], axis=0)
         signal = dataclasses.replace(signal, band=band.reshape(2, *signal.model.shape))
     return signal
-
-
-def emission_spectra(result: "Result") -> Emission:
-    """The intrinsic and the observed spectra of a result."""
-    medium = on_host(result.project.medium)
-    intrinsic = {name: np.asarray(medium.components[name].emission) for name in medium.emitters}
-    observed = [
-        predicted_signal(result.project, name, result.signals[name])
-        for name, measurement in result.project.measurements.items()
-        if measurement.kind.is_emission_spectrum
-    ]
-    return Emission(np.asarray(medium.wavelengths), intrinsic, observed)
 
 
 def _weighted_residuals(result: "Result", signal: Signal) -> np.ndarray:

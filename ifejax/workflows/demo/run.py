@@ -15,17 +15,7 @@ from ifejax.workflows.demo.example import TRUTH, write_example
 def run_demo(
     out: str | os.PathLike[str], *, overwrite: bool = False, seed: int = 0, progress: bool = False
 ) -> Result:
-    """Fit a synthetic scintillator's spectra and decays, as `ifejax demo` does.
-
-    Args:
-        out: the folder for the project, its data and its results.
-        overwrite: replace an earlier result in that folder.
-        seed: of the synthetic noise.
-        progress: show progress on standard error.
-
-    Returns:
-        The fit, whose true values are `TRUTH`.
-    """
+    """The work of `ifejax demo`: a fit of synthetic data, whose true values are `TRUTH`."""
     with tempfile.TemporaryDirectory() as scratch:
         project_file = Path(scratch) / "project.toml"
         write_example(project_file, seed)

@@ -1,6 +1,5 @@
 """The compiled part: one solution of the vessel, read at every radius and zone."""
 
-import functools
 from collections.abc import Callable
 
 import jax
@@ -47,7 +46,10 @@ def hit_times(
     """The decays at `plan.axis`, the error of their inversion, and their first light in ns."""
     source = not_none(plan.source)
     detection = gain(plan) * counting_weights(plan.detector, medium)
-    invert = functools.partial(_inverted, plan)
+
+    def invert(transform: Callable[[Array, bool], Array], front: Array) -> tuple[Array, Array]:
+        timing = not_none(plan.timing)
+        return timing(transform, not_none(plan.axis), front[None], source.period, plan.detector)
 
     # The rule in time chooses the values of s. A dry run, which the compiler drops, asks for them,
     # so that the vessel is solved outside the loop over radii.
@@ -76,10 +78,3 @@ def hit_times(
         return decays, errors, fronts
 
     return jax.lax.map(at, radii / sphere.radius)
-
-
-def _inverted(
-    plan: Plan, transform: Callable[[Array, bool], Array], front: Array
-) -> tuple[Array, Array]:
-    period = not_none(plan.source).period
-    return not_none(plan.timing)(transform, not_none(plan.axis), front[None], period, plan.detector)

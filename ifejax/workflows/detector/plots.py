@@ -75,13 +75,6 @@ def plot_hit_times(table: xarray.Dataset, radius: float, ax: Axes | None = None)
     return ax
 
 
-def light_figure(table: xarray.Dataset) -> Figure:
-    """`plot_light` in a figure for a file."""
-    figure = style.new_figure()
-    plot_light(table, figure.subplots())
-    return figure
-
-
 def hit_time_figure(table: xarray.Dataset) -> Figure:
     """`plot_hit_times` for up to four of the map's radii, in a figure for a file."""
     last = table.sizes["radius"] - 1

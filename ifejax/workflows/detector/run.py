@@ -15,6 +15,7 @@ from ifejax.report.estimate import Estimate
 from ifejax.report.files import csv_writer
 from ifejax.report.page import Answer, Picture, Table
 from ifejax.report.result import JobResult, Writers, open_folder, publish
+from ifejax.report.style import new_figure
 from ifejax.workflows.detector import inputs, plots
 from ifejax.workflows.detector.method import hit_time_map, light_vs_radius
 
@@ -45,7 +46,9 @@ class DetectorResult(JobResult):
         yield Table("Light against radius", rows, "In detected photons per excitation.")
 
     def _pictures(self) -> Iterator[Picture]:
-        yield Picture("Light", "Light against radius", plots.light_figure(self.light), "light.png")
+        figure = new_figure()
+        plots.plot_light(self.light, figure.subplots())
+        yield Picture("Light", "Light against radius", figure, "light.png")
         if self.hit_times is not None:
             figure = plots.hit_time_figure(self.hit_times)
             yield Picture("Hit times", "Hits against time and angle", figure, "hit_times.png")
@@ -74,23 +77,7 @@ def predict_detector(
     overwrite: bool = False,
     progress: bool = False,
 ) -> DetectorResult:
-    """Solve a vessel, and write its light against radius and for a decay its hit times.
-
-    Args:
-        project: with a measurement in a `Vessel`.
-        out: the folder.
-        measurement: its name. By default the first decay in a vessel, or else the first
-            measurement in one.
-        radii: the number of vertices, in even steps from the centre outwards.
-        zones: the number of equal steps in the sensors' polar angle.
-        resolution: of the solver, from 1 to 3.
-        project_file: the file that the project was loaded from, for the manifest.
-        overwrite: replace an earlier result in that folder.
-        progress: show progress on standard error.
-
-    Raises:
-        InputError: if there is no vessel, or the folder holds something that must not be replaced.
-    """
+    """The work of `ifejax detector`: `light_vs_radius`, and for a decay `hit_time_map`."""
     name = inputs.vessel_name(project, measurement)
     inputs.checked_edges(zones)
     has_times = project.measurements[name].kind.is_time_resolved

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ifejax.errors import InputError, Problem
-from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.project import Project
 from ifejax.io.interchange.material import Material
 from ifejax.io.interchange.pathways import Pathways
@@ -45,7 +44,8 @@ def scene_of(
         raise InputError(*problems)
 
     notes = []
-    particle = _particle(project, chosen)
+    sources = [item.source for item in (chosen, *project.measurements.values())]  # its own first
+    particle = next((one for one in sources if one is not None and one.particle is not None), None)
     if particle is None:
         particle = Source(particle=_bluest_absorber(medium))
         what = "no measurement has a particle, and the target needs a scintillation spectrum."
@@ -67,7 +67,8 @@ def scene_of(
             shape: Vessel | Cuvette = updated(vessel, zone=None)
             length = float(vessel.radius)
         case Cuvette() as cuvette:
-            shape = _whole_cell(cuvette)
+            unseen = dict.fromkeys(("walls", "window", "window_height", "sphere_return"))
+            shape = updated(cuvette, view="all", view_angle=np.zeros(()), **unseen)
             length = float(np.median(cuvette.size)) / 2
         case other:
             length = min(other.path_lengths()[:2])
@@ -98,12 +99,6 @@ def _problems(medium: Medium, material: str, light_yield: float | None) -> Itera
         yield Problem("light_yield", what, "Give the photons per MeV, above 0.")
 
 
-def _particle(project: Project, chosen: Measurement) -> Source | None:
-    """The measurement's own particle, or else the project's first."""
-    sources = [item.source for item in (chosen, *project.measurements.values())]
-    return next((one for one in sources if one is not None and one.particle is not None), None)
-
-
 def _bluest_absorber(medium: Medium) -> str:
     """Of the components that lead to light, the top of the cascade, such as a solvent."""
     pathways = Pathways(medium)
@@ -117,12 +112,6 @@ def _bluest_absorber(medium: Medium) -> str:
         return float(absorption @ medium.wavelengths / (absorption.sum() + 1e-300))
 
     return min(bright, key=mean_wavelength)
-
-
-def _whole_cell(cuvette: Cuvette) -> Cuvette:
-    """The cell with its beam, and with all the light that leaves it counted."""
-    unseen = dict.fromkeys(("walls", "window", "window_height", "sphere_return"))
-    return updated(cuvette, view="all", view_angle=np.zeros(()), **unseen)
 
 
 def _traps_light(liquid: Material, shape: Vessel | Cuvette, length: float) -> bool:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import os
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from ifejax.errors import InputError, Problem, suggest
 from ifejax.experiment.project import Project
@@ -53,7 +53,15 @@ class Export(JobResult):
         return []
 
     def _files(self) -> Writers:
-        files: Writers = {SUMMARY_FILE: lambda path: write_json(path, _summary(self))}
+        change = {"change": self.red_shift.change, "change_error": self.red_shift.change_error}
+        summary = {
+            "format": FORMAT,
+            "target": self.target,
+            "measurement": self.measurement,
+            "notes": [{"code": note.code, "text": str(note)} for note in self.notes],
+            "red_shift": change | dataclasses.asdict(self.red_shift),
+        }
+        files: Writers = {SUMMARY_FILE: lambda path: write_json(path, summary)}
         for name, text in self.files.items():
             files[name] = functools.partial(Path.write_bytes, data=text.encode())
         return files
@@ -134,18 +142,3 @@ def export(
     if folder is not None:
         publish(exported, folder)
     return exported
-
-
-def _summary(exported: Export) -> dict[str, Any]:
-    red_shift = exported.red_shift
-    return {
-        "format": FORMAT,
-        "target": exported.target,
-        "measurement": exported.measurement,
-        "notes": [{"code": note.code, "text": str(note)} for note in exported.notes],
-        "red_shift": {
-            "change": red_shift.change,
-            "change_error": red_shift.change_error,
-            **dataclasses.asdict(red_shift),
-        },
-    }

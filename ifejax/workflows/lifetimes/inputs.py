@@ -32,29 +32,17 @@ _TAIL_WIDTHS = (2, 6)  # of the IRF after its peak: the earliest and the latest 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Decay:
-    """The bins of a decay that are fitted.
-
-    Attributes:
-        name: for results and messages.
-        times: in ns. Bins that wrap round to the start of the record come last, a period later.
-        counts: in photons.
-        gain: the file's units for each photon: 1 for raw counts.
-        step: the bins' width in ns.
-        period: the time between pulses in ns, or None for a single pulse.
-        response: its IRF.
-        total: the photons of the whole record.
-        photons_per_pulse: the count rate over the pulse rate, if the file states both.
-    """
+    """The bins of a decay that are fitted."""
 
     name: str
-    times: np.ndarray
-    counts: np.ndarray
-    gain: float
-    step: float
-    period: float | None
+    times: np.ndarray  # ns. Bins that wrap round to the start come last, a period later.
+    counts: np.ndarray  # in photons
+    gain: float  # the file's units for each photon: 1 for raw counts
+    step: float  # the bins' width in ns
+    period: float | None  # the time between pulses in ns, or None for a single pulse
     response: Response
-    total: float
-    photons_per_pulse: float | None
+    total: float  # the photons of the whole record
+    photons_per_pulse: float | None  # the count rate over the pulse rate, if both are stated
 
     @cached_property
     def reconvolution(self) -> Reconvolution:

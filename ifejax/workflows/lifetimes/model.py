@@ -38,11 +38,8 @@ _CONVERGED = 0.05  # left to gain: a third of a standard error, as a surplus ter
 class Model:
     """What is fitted, where each unknown lies among the coordinates, and its bounds.
 
-    Args:
-        decays: what is fitted.
-        terms: how many exponentials.
-        scatter: whether each decay also holds a multiple of its IRF.
-        irf_noise: for each decay, the (modes, bins) change of its counts with the IRF's noise.
+    With `scatter`, each decay also holds a multiple of its IRF. `irf_noise` is, for each decay, the
+    (modes, bins) change of its counts with the IRF's noise.
     """
 
     def __init__(

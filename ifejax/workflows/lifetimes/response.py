@@ -18,24 +18,14 @@ _RISE_PER_WIDTH = 1.09  # a Gaussian's rise from 10 to 90 % of its area, over it
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Response:
-    """One pulse of an IRF, less its background.
+    """One pulse of an IRF, less its background."""
 
-    Attributes:
-        times: evenly spaced, in ns.
-        values: per ns, of unit area.
-        noise: a row for each independent way in which counting noise changes `values`, at one
-            standard deviation.
-        peak: the time of the maximum in ns.
-        fwhm: the full width at half maximum in ns.
-        is_measured: false for the stand-in of a tail fit, which only marks time zero.
-    """
-
-    times: np.ndarray
-    values: np.ndarray
-    noise: np.ndarray
-    peak: float
-    fwhm: float
-    is_measured: bool = True
+    times: np.ndarray  # evenly spaced, in ns
+    values: np.ndarray  # per ns, of unit area
+    noise: np.ndarray  # a row for each independent change of `values` by counting noise, at 1σ
+    peak: float  # the time of the maximum in ns
+    fwhm: float  # ns
+    is_measured: bool = True  # false for the stand-in of a tail fit, which only marks time zero
 
 
 def signal_per_photon(curve: curves.Curve) -> float:

@@ -12,6 +12,7 @@ from ifejax.report.page import Answer, Picture, Table
 from ifejax.report.result import JobResult, Writers
 from ifejax.report.tables import budget_table, estimate_answer, values_table
 from ifejax.report.words import plain
+from ifejax.workflows.lifetimes.estimates import lifetime_names
 
 DECAYS = "decays.csv"
 
@@ -88,9 +89,8 @@ class LifetimeResult(JobResult):
 
     def _lifetimes(self) -> dict[str, Estimate]:
         """Each term's lifetime, and for several terms of one decay their two means."""
-        keys = ["lifetime"]
+        keys = lifetime_names(self.terms)
         if self.terms > 1:
-            keys = [f"lifetime_{term}" for term in range(1, self.terms + 1)]
             keys += ["amplitude_weighted_lifetime", "intensity_weighted_lifetime"]
         return {key: self.parameters[key] for key in keys if key in self.parameters}
 

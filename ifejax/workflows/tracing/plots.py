@@ -11,17 +11,7 @@ from ifejax.report.style import BLUE, GREY, SKY, VERMILION, legend, literal, new
 
 
 def comparison_figure(project: Project, name: str, model: np.ndarray, estimate: Estimate) -> Figure:
-    """Both signals, and under them their difference. Of several beams, the one that differs most.
-
-    Args:
-        project: that was traced.
-        name: of the measurement.
-        model: its prediction, of the estimate's shape.
-        estimate: its Monte Carlo.
-
-    Returns:
-        The figure.
-    """
+    """Both signals above their difference. Of several beams, the one that differs most."""
     measurement = project.with_detector(name)
     axis = measurement.kind.axis
     figure = new_figure(height=5.2)
