@@ -21,7 +21,7 @@ SIDE = ife.Measurement("spectrum", ife.Orthogonal(2.0), ife.Source([350, 360]))
 @pytest.fixture(autouse=True)
 def no_solvers(monkeypatch):
     """Projects skip the model's rules and tables, which the export does not need."""
-    monkeypatch.setattr(ife.Project, "refined", lambda self, thorough: self)
+    monkeypatch.setattr(ife.Project, "refined", lambda self, **_: self)
 
 
 @pytest.fixture
