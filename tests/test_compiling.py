@@ -40,6 +40,7 @@ def test_a_program_is_traced_once_and_again_when_its_entry_is_damaged(tmp_path):
     assert traced == [2, 2, 3, 2]
 
 
+@pytest.mark.slow
 def test_the_command_replaces_a_damaged_compiled_program(lab, tmp_path):
     cache = tmp_path / "cache"
 

@@ -92,6 +92,7 @@ def test_the_papers_rule_gives_way_under_trapping():
         (ife.FrontFace(), (0, np.inf, 1, 0), (0, 1)),
     ],
 )
+@pytest.mark.slow
 def test_a_bounded_decay_integrates_to_its_steady_state(geometry, cell, fronts):
     medium = dye(1.5)
     source = ife.Source(GRID[15])

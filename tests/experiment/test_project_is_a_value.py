@@ -95,6 +95,7 @@ def test_a_loaded_project_needs_no_new_solver_over_a_wide_prior(tmp_path, monkey
         assert of_peak(changed.predict()["m"], expected) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_pole_outside_the_contour_is_noticed():
     """A trace of a dye whose excitation goes round a long cycle: its light rings, faintly."""
     steps = 10

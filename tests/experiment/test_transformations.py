@@ -146,6 +146,7 @@ def test_the_sum_over_wavelengths_has_first_and_second_derivatives_in_both_modes
     jax.test_util.check_grads(jax.jit(sum_over_wavelengths), (weights, attenuation, q), order=2)
 
 
+@pytest.mark.slow
 def test_a_whole_project_can_be_differentiated_and_mapped():
     whole = project("side")
     gradient = eqx.filter_jit(eqx.filter_grad(lambda p: p.predict()["side"].sum()))(whole)

@@ -68,6 +68,7 @@ def test_a_fit_leaves_a_limit_that_it_starts_on():
 
 
 @pytest.mark.parametrize("free", [[WIDTH, EDGE], [EDGE, WIDTH]])
+@pytest.mark.slow
 def test_a_posterior_ends_at_a_limit_without_divergences(free):
     project = cell(1.0, [0.2, 0.5], data_of(0.6, [0.2, 0.6]))
     result = quietly(ife.sample, project, free, chains=2, draws=400)

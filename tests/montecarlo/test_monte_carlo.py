@@ -26,6 +26,7 @@ def dye():
     return Medium(GRID, {"dye": Component(3 * band(370, 30), band(400, 25), 0.9)}, 1.33)
 
 
+@pytest.mark.slow
 def test_every_part_of_a_detector_and_a_source_matches_the_model(scores):
     components = {
         "donor": Component(

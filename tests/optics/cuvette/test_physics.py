@@ -35,6 +35,7 @@ def spectrum_of(medium, geometry, wavelength=345):
     return Project(medium, {"m": Measurement("spectrum", geometry, Source(wavelength))})
 
 
+@pytest.mark.slow
 def test_a_dilute_matched_cuvette_is_the_one_axis_geometry(signal):
     medium = liquid(1e-6 * band(350, 30), dark=3 * band(370, 30))
     pairs = [
@@ -142,6 +143,7 @@ def test_random_cells_agree_with_monte_carlo(agrees_with_monte_carlo, seed):
     agrees_with_monte_carlo(Project(liquid(absorption, dark=0.02 + 0 * GRID), measurements))
 
 
+@pytest.mark.slow
 def test_a_plate_of_aspect_ratio_50_agrees_with_monte_carlo(bench, agrees_with_monte_carlo):
     old = bench.measurements["plate_edges"]
     project = Project(bench.medium, {"m": old}).replace({"measurements.m.geometry.size.0": 0.12})
@@ -160,6 +162,7 @@ def test_a_window_beside_the_beam_sees_only_reemitted_light(agrees_with_monte_ca
     agrees_with_monte_carlo(spectrum_of(liquid(3 * band(370, 30)), cell), 500_000)
 
 
+@pytest.mark.slow
 def test_transfers_profiles_several_beams_a_lamp_and_a_pulse_train(agrees_with_monte_carlo):
     profile = 1 - 0.5 * band(350, 20)
     slow = ifejax.Delay([0.8, 0.2], [1.0, 12.0])

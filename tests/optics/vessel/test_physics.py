@@ -49,6 +49,7 @@ def test_every_photon_gets_out_of_a_liquid_with_no_losses(bench, seed):
     assert light == pytest.approx(0.803, rel=0.002)
 
 
+@pytest.mark.slow
 def test_light_from_the_centre_is_a_geometric_series_of_reflections(bench):
     # Only the shifter absorbs, as the solvent would, and it does not re-emit.
     medium = bench.liquid(solvent=0.0, scattering=0.0, yields=(0.9, 0.0))

@@ -220,6 +220,7 @@ def test_the_one_axis_model():
     assert parts(result)["one_axis"] == pytest.approx(0.3 * reemitted * (1 - reemitted), rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_absorption_s_tail_is_the_difference_between_its_two_forms():
     lab = Path(__file__).parents[2] / "cases/lab"
     files = {"sample": lab / "sphere_sample.csv", "blank": lab / "sphere_blank.csv"}

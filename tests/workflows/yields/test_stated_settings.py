@@ -169,6 +169,7 @@ def test_each_scan_in_a_sphere_shows_its_own_dark_level(scan, dark):
     assert_as_clean(in_sphere(sample=sample, blank=scan(random.poisson(LINE + dark[1]))), 0.005)
 
 
+@pytest.mark.slow
 def test_the_line_is_found_above_stray_light_or_given():
     scans = {"sample": (X, (1 - ABSORBED) * (LINE + FLOOR) + EMITTED), "blank": (X, LINE + FLOOR)}
     result = in_sphere(**scans)
@@ -196,6 +197,7 @@ def test_the_line_and_the_emission_in_files_of_their_own(scan):
 
 
 @pytest.mark.parametrize(("beam", "absorbed"), [(320, 0.48), (340, 0.50)])
+@pytest.mark.slow
 def test_the_line_of_real_scans(reference_data, beam, absorbed):
     scans = reference_data("data/ppo-in-sphere")
     sample, blank = (next(scans.glob(f"*_{name}_ex{beam}*")) for name in ("PPOinETOH", "ETOH"))
