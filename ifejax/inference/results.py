@@ -14,7 +14,6 @@ from ifejax.errors import InputError, Problem
 from ifejax.experiment.project import Project
 from ifejax.inference import summary
 from ifejax.inference.display import files, tables
-from ifejax.report.estimate import Estimate
 from ifejax.report.page import Page, Picture
 from ifejax.report.result import JobResult
 from ifejax.report.signals import stretches
