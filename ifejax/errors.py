@@ -68,6 +68,11 @@ def as_problem(message: str) -> Problem:
     return message if isinstance(message, Problem) else Problem("", message)
 
 
+def distinct(*messages: str) -> tuple[Problem, ...]:
+    """The messages as problems, in order and without repeats."""
+    return tuple(dict.fromkeys(map(as_problem, messages)))
+
+
 class InputError(ValueError):
     """Bad input. Each problem names the file, key or row, and the mend.
 
@@ -77,7 +82,7 @@ class InputError(ValueError):
     """
 
     def __init__(self, *problems: str, source: str | None = None) -> None:
-        self.problems = tuple(dict.fromkeys(map(as_problem, problems)))
+        self.problems = distinct(*problems)
         self.source = source
         if len(self.problems) == 1:
             message = str(self.problems[0])

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 import jax
 import numpy as np
 
-from ifejax.errors import InputError, Problem, as_problem, suggest, warn
+from ifejax.errors import InputError, Problem, distinct, suggest, warn
 from ifejax.experiment.project import Project, predict_once
 from ifejax.inference.assessment import assess
 from ifejax.inference.lbfgs import lbfgs
@@ -160,8 +160,8 @@ def issue_warnings(result: Result) -> Result:
     """Issue the result's warnings, and add those of its inputs, which were issued on reading."""
     for warning in result.warnings:
         warn(warning)
-    every = dict.fromkeys([*result.warnings, *map(as_problem, result.project.input_warnings)])
-    return dataclasses.replace(result, warnings=tuple(every))
+    every = distinct(*result.warnings, *result.project.input_warnings)
+    return dataclasses.replace(result, warnings=every)
 
 
 def search(

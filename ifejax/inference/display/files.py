@@ -54,7 +54,7 @@ def publish_fit(
 ) -> None:
     """Write a result into its folder, with its `project_file` holding the fitted values.
 
-    The report's title names that file, or else the `subject`.
+    The report's title names the `subject`, or else that file.
     """
     if result.seed is not None:
         folder.record["seed"] = result.seed

@@ -134,7 +134,7 @@ def correct(
         result = _assembled(scans, status, corrected)
         for doubt in checks.doubts(corrector, absorption, as_read, status, corrected):
             warn(doubt)
-    return replace(result, doubts=tuple(doubts), notes=tuple(checks.unstated_notes(geometry)))
+    return replace(result, warnings=tuple(doubts), notes=tuple(checks.unstated_notes(geometry)))
 
 
 def _cell_problems(geometry: Geometry, refractive_index: float | None) -> Iterator[Problem]:
@@ -197,5 +197,4 @@ def _assembled(scans: Scans, status: np.ndarray, corrected: Sequence[Corrected])
         status=status[rows],
         reemitted=np.array([scan.reemitted for scan in corrected])[rows],
         converged=all(scan.converged for scan in corrected),
-        doubts=(),
     )

@@ -51,14 +51,12 @@ class Correction(JobResult):
         reemitted: the share of the detected light that was absorbed and emitted again.
         converged: whether the spectrum, sent through the model, gives the data back.
         trusted: whether also no finding can change it by several per cent of its peak.
-        doubts: the same as `warnings`.
     """
 
     _command = "correct"
 
     trusted: bool = dataclasses.field(init=False)
     verdict: str = dataclasses.field(init=False)
-    warnings: tuple[Problem, ...] = dataclasses.field(init=False)
     wavelengths: np.ndarray
     excitation: np.ndarray
     measured: np.ndarray
@@ -68,11 +66,10 @@ class Correction(JobResult):
     factor: np.ndarray
     status: np.ndarray
     reemitted: np.ndarray
-    doubts: tuple[Problem, ...]
     _title: str = ""  # of the figure
 
     def __post_init__(self) -> None:
-        codes = {doubt.code for doubt in self.doubts}
+        codes = {doubt.code for doubt in self.warnings}
         if not self.converged:
             codes.add("not-converged")
         if self.reemitted.max() <= _MAX_ONE_AXIS_REEMISSION:
@@ -81,11 +78,15 @@ class Correction(JobResult):
         verdict = "The intrinsic spectrum, sent through the model of the cell, gives the data back."
         if grave:
             verdict = f"Do not use this spectrum as it stands: {grave[0]}."
-        elif self.doubts:
+        elif self.warnings:
             verdict += " Read the warnings before you use it."
-        object.__setattr__(self, "warnings", self.doubts)
         object.__setattr__(self, "trusted", not grave)
         object.__setattr__(self, "verdict", verdict)
+
+    @property
+    def doubts(self) -> tuple[Problem, ...]:
+        """The same as `warnings`."""
+        return self.warnings
 
     def _span(self, status: str) -> str:
         x = np.broadcast_to(self.wavelengths, self.status.shape)[self.status == status]

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray
 
-from ifejax.errors import as_problem, recorded_warnings
+from ifejax.errors import distinct, recorded_warnings
 from ifejax.experiment.project import Project
 from ifejax.io.project.bundle import input_files
 from ifejax.progress import progress_bar
@@ -115,7 +115,7 @@ def predict_detector(
         parameters={"light_from_the_centre": centre},
         trusted=not is_rough,
         verdict=verdict,
-        warnings=(*warnings, *map(as_problem, project.input_warnings)),
+        warnings=distinct(*warnings, *project.input_warnings),
         notes=tuple(notes),
         light=light,
         hit_times=hit_times,

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ifejax.errors import as_problem, recorded_warnings
+from ifejax.errors import distinct, recorded_warnings
 from ifejax.experiment.project import Project, predict_once
 from ifejax.io.project.bundle import input_files
 from ifejax.progress import progress_bar
@@ -93,7 +93,7 @@ def run_simulation(
     result = Simulation(
         trusted=is_finite,
         verdict=verdict if is_finite else "Do not use these predictions: some are not finite.",
-        warnings=(*warnings, *map(as_problem, project.input_warnings)),
+        warnings=distinct(*warnings, *project.input_warnings),
         project=project,
         signals=signals,
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ifejax.errors import as_problem, recorded_warnings
+from ifejax.errors import distinct, recorded_warnings
 from ifejax.experiment.paths import named
 from ifejax.experiment.project import Project, predict_once
 from ifejax.io.project.bundle import input_files
@@ -26,7 +26,7 @@ _MOST_ERRORS = 4  # of the Monte Carlo: noise passes that at one point in 16,000
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Comparison(JobResult):
+class TraceResult(JobResult):
     """By measurement, the `models` of a `project`, its `traced` signals and its traced `beams`."""
 
     _command = "trace"
@@ -80,7 +80,7 @@ def compare(
     seed: int,
     red_shift_only: bool,
     overwrite: bool,
-) -> Comparison:
+) -> TraceResult:
     """The work of `ifejax trace`, whose flags these arguments are."""
     with recorded_warnings() as warnings:
         draft = load_draft(project_file)
@@ -105,10 +105,10 @@ def compare(
     verdict = f"At every point, the model and the traced photons agree within {bound}."
     if missed:
         verdict = f"In {listed(missed, quoted=True)}, the model is off by more than {bound}."
-    result = Comparison(
+    result = TraceResult(
         trusted=not missed,
         verdict=verdict,
-        warnings=tuple(dict.fromkeys([*warnings, *map(as_problem, project.input_warnings)])),
+        warnings=distinct(*warnings, *project.input_warnings),
         notes=tuple(_notes(project, red_shift_only)),
         project=project,
         models=models,
