@@ -1,7 +1,6 @@
 """A medium with its measurements: the one object that is predicted, fitted, sampled and scanned."""
 
-import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -12,8 +11,8 @@ from jaxtyping import Array, Bool, Float
 from ifejax.errors import InputError, Problem, collected_warnings, warn
 from ifejax.experiment import accuracy, batching, checks, extremes, paths
 from ifejax.experiment.measurement import Measurement
-from ifejax.experiment.plan import UNTUNED, Plan, Solver
 from ifejax.experiment.settings import Free, Uncertainty, free_pairs
+from ifejax.experiment.solving import Solvable
 from ifejax.experiment.time_inversion import Convolved
 from ifejax.medium import Medium
 from ifejax.optics.detector import Detector
@@ -28,10 +27,8 @@ from ifejax.parts import (
     updated,
 )
 
-_Run = Callable[..., tuple[dict[str, Array], Array]]
 
-
-class Project(paths.Experiment):
+class Project(Solvable):
     """A medium, its measurements, and what to fit or scan.
 
     Args:
@@ -227,46 +224,6 @@ class Project(paths.Experiment):
         """A copy in which other paths are freed, unchecked."""
         return updated(self, _fit=free_pairs(fit))
 
-    def plan(self, name: str) -> Plan:
-        """A measurement with its solver and without its data, as observables take it."""
-        return self.with_detector(name).plan()
-
-    @property
-    def solvers(self) -> dict[str, Solver]:
-        """Each measurement's solver."""
-        return {name: item.solver for name, item in self.measurements.items()}
-
-    def without_solvers(self) -> "Project":
-        """A copy that holds only values, for work that predicts nothing."""
-        return self._with_solvers(dict.fromkeys(self.measurements, UNTUNED))
-
-    @property
-    def levels(self) -> dict[str, int]:
-        """Each measurement's rung on the ladder of inversion rules."""
-        return {name: solver.level for name, solver in self.solvers.items()}
-
-    def at_levels(self, levels: Mapping[str, int]) -> "Project":
-        """A copy in which these measurements have the rules of these levels."""
-        return self._with_plans(
-            {
-                name: accuracy.at_level(self.medium, self._padded_plan(name), level)
-                for name, level in levels.items()
-                if level != self.measurements[name].solver.level
-            }
-        )
-
-    def refined(self, thorough: bool, names: Iterable[str] | None = None) -> "Project":
-        """A copy whose solvers are made safer or finer until they suit its values.
-
-        It refines all measurements, or those of `names`. `thorough` also tests steady-state rules.
-        """
-        return self._with_plans(
-            {
-                name: accuracy.refined(name, self.medium, self._padded_plan(name), thorough)
-                for name in (self.measurements if names is None else names)
-            }
-        )
-
     def precomputed(self, moving: Iterable[str]) -> "Project":
         """A copy for many evaluations, with all done ahead that the `moving` paths do not touch."""
         moving = set(moving)
@@ -279,14 +236,6 @@ class Project(paths.Experiment):
                 timing = plan.timing.with_tables(not_none(plan.axis), period, plan.detector)
                 plans[name] = updated(plan, timing=timing)
         return updated(self._with_plans(plans), **_NO_SETTINGS)
-
-    def evaluate(self) -> tuple[dict[str, Array], dict[str, Float[Array, ""]]]:
-        """The signals, and each one's estimated error as a multiple of what is allowed."""
-        return batching.evaluate(self.medium, *self._batch())
-
-    def evaluate_joined(self) -> tuple[Float[Array, " points"], Float[Array, ""]]:
-        """The signals end to end, in the order of their names, and the worst of those errors."""
-        return batching.evaluate_joined(self.medium, *self._batch())
 
     def is_physical(self, moving: Iterable[str]) -> Bool[Array, ""]:
         """Whether the values at the `moving` paths are allowed. It can be traced."""
@@ -302,37 +251,6 @@ class Project(paths.Experiment):
         yield from paths.path_problems(self, "fit", self.fit)
         yield from paths.path_problems(self, "scan", self.scan)
         yield from paths.uncertainty_problems(self, self.uncertainties)
-
-    def _checked(self, run: _Run) -> tuple[dict[str, Array], list[str]]:
-        """The signals from a call of `batching`, and the names whose solver fails."""
-        plans, lengths = self._batch(cross_check=True)
-        signals, serves = run(self.medium, plans, lengths=lengths)
-        return signals, [*itertools.compress(sorted(signals), ~np.asarray(serves))]
-
-    def _accurately(self, run: _Run) -> dict[str, Array]:
-        """The signals from a call of `batching`, with better solvers for those that fail."""
-        signals, failing = self._checked(run)
-        if not failing:
-            return signals
-        better = self.refined(thorough=True, names=failing)
-        for name in failing:  # each from the program that refining its solver has compiled
-            own = self.measurements[name].axis
-            value = accuracy.signal_of(self.medium, better._padded_plan(name))
-            signals[name] = as_array(value[..., : None if own is None else len(own)])
-        return signals
-
-    def _with_first_solvers(self) -> "Project":
-        """Solvers for its values alone. Under `jit`, each starts from what its measurement has."""
-        start = self.without_solvers() if is_concrete(self) else self
-        plans = {name: start.plan(name) for name in self.measurements}
-        padded = start._with_plans(batching.with_padding(self.medium, plans))
-        # No rule can be built for traced times, so a traced decay keeps the one that it brings.
-        names = [
-            name
-            for name, item in start.measurements.items()
-            if item.solver.timing is None or item.detector is None or is_concrete(item)
-        ]
-        return padded.refined(thorough=False, names=names)
 
     def _serving(self, points: Sequence[Mapping[str, float]]) -> "Project":
         """A copy whose solvers also suit these points."""
@@ -353,33 +271,6 @@ class Project(paths.Experiment):
                     warn(Problem("", what, mend, "inaccurate"))
                     return project
         return project
-
-    def _prepared(self) -> "Project":
-        """A copy with the same levels and resolutions, whose tables are those of its values."""
-        return self._with_plans(
-            {
-                name: accuracy.prepared(self.medium, self._padded_plan(name))
-                for name, solver in self.solvers.items()
-                if solver.depends_on_values
-            }
-        )
-
-    def _padded_plan(self, name: str, cross_check: bool = False) -> Plan:
-        return self.with_detector(name).plan(padded=True, cross_check=cross_check)
-
-    def _batch(self, cross_check: bool = False) -> tuple[dict[str, Plan], batching.Lengths]:
-        """The plans to evaluate, and the true lengths of those that are padded."""
-        plans = {name: self._padded_plan(name, cross_check) for name in self.measurements}
-        padded = [name for name in sorted(plans) if plans[name].padding is not None]
-        return plans, tuple((name, len(not_none(self.measurements[name].axis))) for name in padded)
-
-    def _with_plans(self, plans: Mapping[str, Plan]) -> "Project":
-        return self._with_solvers({name: plan.solver for name, plan in plans.items()})
-
-    def _with_solvers(self, solvers: Mapping[str, Solver]) -> "Project":
-        items = self.measurements
-        changed = {name: updated(items[name], _solver=solver) for name, solver in solvers.items()}
-        return updated(self, measurements=items | changed)
 
 
 # Of a draft, or of a copy for a fit or a scan, which see to their own solvers.
