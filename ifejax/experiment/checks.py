@@ -1,7 +1,7 @@
 """Checks between a project's medium, measurements and detectors, which none can make alone."""
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -44,9 +44,18 @@ def constraints(
         if owners & {("measurements", name), ("detectors", measurement.shared_detector)}:
             whole, grid = view((project.with_detector(name), project.medium.wavelengths))
             yield from _measurement_constraints(name, whole, grid)
+    yield from _titration_constraints(project, view)
     for keys, part in parts(tree):
         for constraint in part.constraints():
             yield constraint._replace(key=paths.dotted((*keys, constraint.key)))
+
+
+def _titration_constraints(project: Experiment, view: Callable[[Any], Any]) -> Iterator[Constraint]:
+    """Those at each measurement's own concentrations."""
+    if project.medium.titrants:
+        medium = view(project.medium)
+        for measurement in project.measurements.values():
+            yield from medium.titration_constraints(view(measurement.concentrations or {}))
 
 
 def change_problems(project: Experiment, changed: Sequence[Slot]) -> list[Problem]:
@@ -81,12 +90,18 @@ def problems(project: Experiment) -> Iterator[Problem]:
         if item.kind.is_time_resolved:
             for key in project.medium.missing_delays():
                 found.append(Problem(key, "a decay needs it.", "Give it in ns.", "missing"))
+            for key in project.medium.titrants:
+                what = "it does not say what becomes of the lifetime, which a decay needs."
+                mend = "For dynamic quenching, give a transfer with `stern_volmer` in its place."
+                found.append(Problem(f"components.{key}.titrant", what, mend))
         yield from found
         if not found and is_concrete((grid, item, project.detectors)):
             host = on_host((project.with_detector(name), grid))
             for constraint in _measurement_constraints(name, *host):
                 if not constraint.holds:
                     yield constraint.problem
+    if project.medium.titrants and is_concrete(project):
+        yield from (x.problem for x in _titration_constraints(project, on_host) if not x.holds)
 
 
 def warnings(project: Experiment) -> Iterator[Problem]:

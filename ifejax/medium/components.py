@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +11,7 @@ from jaxtyping import Array, Complex, Float
 from ifejax import parts
 from ifejax.errors import Problem
 from ifejax.kernels.algebra import reciprocal
+from ifejax.medium.titrants import one_site, stern_volmer
 from ifejax.parts import (
     FRACTION,
     NON_NEGATIVE,
@@ -23,6 +25,8 @@ from ifejax.parts import (
 )
 
 DelayLike = Float[Array, ""] | Delay
+_ONE_SITE = ("dissociation_constant", "bound_brightness")
+_QUENCHING = ("stern_volmer_constant",)
 
 
 def delay_transform(delay: DelayLike, s: Complex[Array, " S"]) -> Complex[Array, " S"]:
@@ -63,6 +67,13 @@ class Component(Part):
             below about 5 % of the band's peak, by the Kennard-Stepanov tail of `emission`.
         absorption_shift: nm added to the absorption's wavelengths, before the tail is joined.
             By default, 0.
+        absorption_scale: multiplies the absorption. By default, 1.
+        titrant: the name of a component whose concentration changes this one's yield, in the
+            steady state. It needs `stern_volmer_constant`, or else the two keys after that.
+        stern_volmer_constant: K in L/mol, by which the yield is divided by 1 + K [titrant].
+        dissociation_constant: in mol/L, of a one-to-one complex with the titrant. Concentrations
+            are then totals of the free and the bound form.
+        bound_brightness: the complex's yield over the free molecule's.
 
     Raises:
         InputError: a value is not physical, or a key lacks another that it needs.
@@ -123,6 +134,23 @@ class Component(Part):
         typical=1.0,
         difference=True,
     )
+    absorption_scale: Float[Array, ""] | None = parts.quantity(
+        "Factor on the absorption", "", NON_NEGATIVE, default=None, fill=lambda self: 1.0
+    )
+    titrant: str | None = choice("The component that changes its yield", default=None)
+    stern_volmer_constant: Float[Array, ""] | None = parts.quantity(
+        "Stern-Volmer constant of quenching by the titrant",
+        "L/mol",
+        REAL,
+        default=None,
+        typical=1e3,
+    )
+    dissociation_constant: Float[Array, ""] | None = parts.quantity(
+        "Dissociation constant of the complex with the titrant", "mol/L", POSITIVE, default=None
+    )
+    bound_brightness: Float[Array, ""] | None = parts.quantity(
+        "The complex's yield over the free molecule's", "", NON_NEGATIVE, default=None
+    )
 
     def __post_init__(self) -> None:
         if self.quantity == "coefficient" and self.reference_concentration is None:
@@ -132,7 +160,7 @@ class Component(Part):
     def coefficient(self) -> Float[Array, " L"]:
         """μ_i in 1/cm, base e, at the component's concentration.
 
-        This is the curve as given. `Medium.coefficient` adds its shift and its thermal tail.
+        This is the curve as given. `Medium.coefficient` adds its scale, shift and thermal tail.
         """
         if self.concentration is None:
             return self.absorption
@@ -147,8 +175,25 @@ class Component(Part):
             return math.log(10) * self.concentration
         return self.concentration / self.reference_concentration
 
+    def relative_yield(self, concentration: Any, of_titrant: Any) -> Any:
+        """The factor that its titrant puts on its yield, at these total concentrations."""
+        if self.stern_volmer_constant is not None:
+            return stern_volmer(of_titrant, self.stern_volmer_constant)
+        return one_site(
+            concentration, of_titrant, self.dissociation_constant, self.bound_brightness
+        )
+
     def structure_problems(self) -> Iterator[Problem]:
         """Keys that lack another, or that exclude each other."""
+        law = [key for key in ("titrant", *_ONE_SITE, *_QUENCHING) if vars(self)[key] is not None]
+        if law not in ([], ["titrant", *_ONE_SITE], ["titrant", *_QUENCHING]):
+            mend = (
+                "Give `titrant` with either `stern_volmer_constant`, or both"
+                " `dissociation_constant` and `bound_brightness`."
+            )
+            yield Problem(law[-1], "these keys are not those of one law.", mend)
+        elif self.dissociation_constant is not None and self.concentration is None:
+            yield Problem("concentration", "a component that binds needs one.", "Give it in mol/L.")
         if self.emission is not None and self.quantum_yield is None:
             yield Problem(
                 "quantum_yield", "a component that emits needs one.", "Give a number from 0 to 1."
@@ -157,6 +202,7 @@ class Component(Part):
             "quantum_yield": self.quantum_yield is not None,
             "yield_profile": self.yield_profile is not None,
             "absorption_tail": self.absorption_tail == "thermal",
+            "titrant": self.titrant is not None,
         }
         for key, is_given in needs_emission.items():
             if is_given and self.emission is None:

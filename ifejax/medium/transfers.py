@@ -60,7 +60,11 @@ class Network(NamedTuple):
                     self.components[acceptor].concentration
                 )
         rest = 1 - sum(hops.values())
-        emits = self.components[name].quantum_yield
+        part = self.components[name]
+        emits = part.quantum_yield
+        if part.titrant is not None:
+            of_titrant = self.components[part.titrant].concentration
+            emits = emits * part.relative_yield(part.concentration, of_titrant)
         if emits is not None and hops and self.yields == "intrinsic":
             emits = emits * rest
         if not odds:

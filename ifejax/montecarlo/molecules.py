@@ -143,6 +143,9 @@ class Molecules:
 
         if component.quantum_yield is not None:
             chance = float(component.quantum_yield) * quenching
+            if component.titrant is not None:
+                totals = (self._concentrations[key] for key in (name, component.titrant))
+                chance *= float(component.relative_yield(*totals))
             if self._medium.yields == "intrinsic":
                 chance *= rest
             terms = decay if own_lifetime is None else _terms(own_lifetime)
