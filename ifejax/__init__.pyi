@@ -74,6 +74,8 @@ from .workflows.sheets.draft import draft_sheet as draft_sheet
 from .workflows.sheets.results import SheetResult as SheetResult
 from .workflows.sheets.run import run_sheet as run_sheet
 from .workflows.simulation.run import simulate as simulate
+from .workflows.titration.method import titrate as titrate
+from .workflows.titration.results import TitrationResult as TitrationResult
 from .workflows.yields.method import quantum_yield as quantum_yield
 from .workflows.yields.results import YieldResult as YieldResult
 

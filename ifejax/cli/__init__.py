@@ -19,6 +19,7 @@ COMMANDS = {
     "correct": "Correct an emission spectrum or an EEM for the inner filter effect.",
     "yield": "Measure a quantum yield, against a standard or in an integrating sphere.",
     "lifetime": "Fit fluorescence lifetimes to TCSPC decays, by reconvolution with the IRF.",
+    "titrate": "Find a binding or quenching constant that is free of the inner filter effect.",
     "sheet": "Draft a sample sheet from folders of files, by matching their names.",
     "init": "Write a commented project file for your data files.",
     "simulate": "Predict each measurement of a project.",

@@ -15,8 +15,8 @@ from ifejax.errors import Problem
 from ifejax.io import curves
 from ifejax.io.project.bundle import named_files
 from ifejax.report.result import JobResult, open_folder, publish
+from ifejax.workflows.bench.settings import WATER_SHIFT
 from ifejax.workflows.correction import inputs, method
-from ifejax.workflows.correction.raman import WATER_SHIFT
 from ifejax.workflows.correction.result import FILES
 
 SPELLINGS = curves.KEY_SPELLINGS | {"path": "--path", "geometry": "--cell"}

@@ -28,6 +28,13 @@ _PHRASES = {
     "spectral_response": "the detector's spectral response",
     "uncorrected": "the uncorrected spectral response",
     "unseen_emission": "emission outside the scan",
+    "titrant.absorbance_scale": "the scale of the titrant's absorbance",
+    "titrant.wavelength_scale": "the wavelength shift of the titrant's absorbance",
+    "titrant.absorbance.baseline": "the baseline of the titrant's absorbance",
+    "titrant.absorbance.noise": "the noise of the titrant's absorbance",
+    "titrant_stock": "the titrant's stock concentration",
+    "fluorophore_stock": "the fluorophore's stock concentration",
+    "stern_volmer_constant": "Stern-Volmer constant",
     "amplitude_weighted_lifetime": "amplitude-weighted mean lifetime",
     "intensity_weighted_lifetime": "intensity-weighted mean lifetime",
 }

@@ -52,6 +52,22 @@ class Absorption:
     def without_baseline(self) -> Self:
         return dataclasses.replace(self, curve=self.curve.minus(self.floor.baseline))
 
+    def times(self, factor: float) -> Self:
+        """The absorption at another concentration."""
+        heights = ("baseline", "baseline_error", "noise", "floor")
+        floor = {key: factor * getattr(self.floor, key) for key in heights}
+        return dataclasses.replace(
+            self, curve=self.curve.times(factor), floor=dataclasses.replace(self.floor, **floor)
+        )
+
+    def check_emission_side(self, beam: float) -> None:
+        """Refuse one that is not known at this excitation, or is clipped to the red of it."""
+        self.check_beams(np.array([beam]))
+        for wavelength in self.curve.x[self.curve.clipped & (self.curve.x > beam)]:
+            what = f"it is clipped at {wavelength:g} nm, where it absorbs the emission."
+            mend = "Measure it in a thinner cell, or diluted and with each `concentration` given."
+            raise InputError(Problem(self.source, what, mend, "clipped"))
+
     def check_beams(self, beams: np.ndarray) -> None:
         """Refuse an excitation at which it was not measured, or is clipped."""
         x = self.curve.x

@@ -12,7 +12,7 @@ from ifejax.workflows.bench import sphere
 from ifejax.workflows.bench.absorption import Absorption, read_absorbance
 from ifejax.workflows.bench.model import FAINT
 from ifejax.workflows.bench.reading import Spectrum, as_list
-from ifejax.workflows.bench.settings import Setup, is_masked, is_scatter
+from ifejax.workflows.bench.settings import Setup, is_masked, is_raman, is_scatter
 from ifejax.workflows.bench.solution import Solution
 
 MIN_POINTS = 10  # the background and the red tail are each read from tenths of a scan
@@ -34,7 +34,7 @@ def read_dilutions(
     for index, absorption in enumerate([*_absorptions(role, absorbance, spectra, setup)]):
         scans = in_sphere[index] if in_sphere else None
         solutions.append(
-            _solution(spectra[index], absorption, setup, refractive_index, quantum_yield, scans)
+            solution_of(spectra[index], absorption, setup, refractive_index, quantum_yield, scans)
         )
     return solutions
 
@@ -62,41 +62,52 @@ def _absorptions(
             what = f"it is not known how strong {spectrum.name} is beside it."
             mend = "Give its `concentration` and each spectrum's, or an absorbance for each."
             raise InputError(Problem(role, what, mend, "missing"))
-        path = setup.path if curve.needs == "path" and curve.path is None else None
-        coefficient = setup.instrument.aligned(curve.coefficient(path, concentration).times(ratio))
         # A file that is given twice has one error, which does not average down.
         index = next((i for i in range(index) if curves.is_same_data(measured[i], curve)), index)
-        absorption = Absorption(
-            source=role if len(measured) == 1 else f"{role} {index + 1}",
-            curve=coefficient,
-            floor=curves.noise_floor(coefficient),
-            is_zero_beyond=(False, True),
-            is_scaled=is_molar or not math.isclose(ratio, 1),
-        ).without_baseline()
-        _check_absorption(absorption, spectrum.excitation)
+        source = role if len(measured) == 1 else f"{role} {index + 1}"
+        absorption = absorption_of(source, curve, setup, concentration, ratio)
+        check_absorption(absorption, spectrum.excitation)
         yield absorption
 
 
-def _check_absorption(absorption: Absorption, beam: float) -> None:
-    absorption.check_beams(np.array([beam]))
-    curve = absorption.curve
-    for wavelength in curve.x[curve.clipped & (curve.x > beam)]:
-        what = f"it is clipped at {wavelength:g} nm, where it absorbs the emission."
-        mend = "Measure it in a thinner cell, or diluted and with each `concentration` given."
-        raise InputError(Problem(absorption.source, what, mend, "clipped"))
+def absorption_of(
+    source: str,
+    curve: curves.Absorption,
+    setup: Setup,
+    concentration: float | None = None,
+    ratio: float = 1.0,
+) -> Absorption:
+    """A curve as a coefficient without its baseline, for a solution `ratio` times as strong.
+
+    `concentration` is that at which a molar absorptivity is taken, if it states none.
+    """
+    path = setup.path if curve.needs == "path" and curve.path is None else None
+    coefficient = setup.instrument.aligned(curve.coefficient(path, concentration).times(ratio))
+    return Absorption(
+        source=source,
+        curve=coefficient,
+        floor=curves.noise_floor(coefficient),
+        is_zero_beyond=(False, True),
+        is_scaled=curve.needs == "concentration" or not math.isclose(ratio, 1),
+    ).without_baseline()
+
+
+def check_absorption(absorption: Absorption, beam: float) -> None:
+    """Refuse that of a dye, unless it is known and clear of its noise at the excitation."""
+    absorption.check_emission_side(beam)
     if not absorption.at(beam) > max(absorption.floor.floor, FAINT):
         what = f"at the excitation, {beam:g} nm, it does not rise above its baseline and noise."
         mend = "Check `excitation`, or use a stronger solution."
         raise InputError(Problem(absorption.source, what, mend))
 
 
-def _solution(
+def solution_of(
     spectrum: Spectrum,
     absorption: Absorption,
     setup: Setup,
     refractive_index: float,
     quantum_yield: float | None,
-    scans: sphere.Scans | None,
+    scans: sphere.Scans | None = None,
 ) -> Solution:
     """A solution, with its scatter masked and its background subtracted."""
     x = spectrum.curve.x
@@ -104,6 +115,7 @@ def _solution(
     # What lies to the blue of the excitation is mostly its stray light. The little emission there
     # is better taken from the absorption.
     usable = (x > beam) & ~is_masked(x, setup.mask) & ~is_scatter(x, 2 * beam, setup.mask_scatter)
+    usable &= ~is_raman(x, beam, setup.raman_shift, setup.mask_raman)
     line = None
     dark_error = 0.0
     if scans is None:

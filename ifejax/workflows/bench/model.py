@@ -3,11 +3,15 @@
 With one emitter, every generation has the intrinsic spectrum S(λ): the paper's Eq. (11). So the
 signal is S(λ) × T(λ), and the throughput T feels S and the yield Q only through the light that is
 absorbed and emitted again, in the matrix element of Eq. (19).
+
+A titrant that fluoresces adds a second such term. To get the two apart from one solve, the medium
+has each wavelength twice, a hair's breadth apart, and each emitter has only one of the two.
 """
 
 import dataclasses
 import functools
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,11 +20,12 @@ from ifejax.experiment.project import Project
 from ifejax.medium import Component, Medium
 from ifejax.optics.geometries import Geometry
 from ifejax.optics.source import Source
-from ifejax.parts import as_array, descend, put, slots, updated
+from ifejax.parts import as_array, descend, not_none, put, slots, updated
 from ifejax.workflows.bench.solution import Solution
 
 FAINT = 1e-9  # a yield, or an absorption in 1/cm, that has no effect and yet can be divided by
 FLOOR = 1e-12  # of a curve's peak: what lies below is rounding, and keeps it from zero
+_HAIR = 1e-6  # nm
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -36,8 +41,12 @@ class Model:
     def of(cls, solution: Solution, grid: np.ndarray) -> Self:
         """The model with solvers that suit the first generation."""
         coefficient = _coefficient(solution, grid)
-        dye = Component(as_array(coefficient), as_array(flat_spectrum(grid)), as_array(FAINT))
-        medium = Medium(as_array(grid), {"dye": dye}, as_array(solution.refractive_index))
+        points = grid if _emitters(solution) == 1 else np.ravel([grid, grid + _HAIR], "F")
+        components = {
+            name: Component(**as_array(values))
+            for name, values in _solutes(solution, grid, coefficient, flat_spectrum(grid)).items()
+        }
+        medium = Medium(as_array(points), components, as_array(solution.refractive_index))
         cell = _filled(solution.geometry)
         source = Source(as_array(solution.excitation))
         observables = ["spectrum"] if solution.line is None else ["spectrum", "unconverted"]
@@ -46,7 +55,7 @@ class Model:
 
     def tuned(self, emission: np.ndarray, quantum_yield: float) -> Self:
         """The model with solvers that suit a spectrum and a yield like these too."""
-        project = _with_dye(self.project, emission=emission, quantum_yield=quantum_yield)
+        project = self._with_dye(emission, quantum_yield)
         if project.solvers_serve():
             return self
         return dataclasses.replace(self, project=project.refined(thorough=False))
@@ -57,12 +66,14 @@ class Model:
         own = self.solution
         if (
             solution.geometry is own.geometry
+            and solution.titrant is own.titrant
             and solution.excitation == own.excitation
             and solution.refractive_index == own.refractive_index
             and np.array_equal(coefficient, self.coefficient)
         ):  # the light takes the same ways, so all that has been worked out still holds
             return updated(self, solution=solution)
-        project = _with_dye(self.project, absorption=coefficient)
+        solutes = _solutes(solution, self.grid, coefficient)
+        project = _with_values(self.project, solutes)
         for name in project.measurements:
             keys = ("measurements", name)
             project = put(
@@ -78,16 +89,29 @@ class Model:
         return self.solution.geometry.refraction_factor(self.solution.refractive_index)
 
     def emptied(self) -> Self:
-        """The model of the solvent alone."""
+        """The model of the solvent alone. The solution must have no titrant."""
         faint = np.full_like(self.grid, FAINT)
-        project = _with_dye(self.project, absorption=faint, quantum_yield=FAINT)
+        project = _with_values(self.project, {"dye": {"absorption": faint, "quantum_yield": FAINT}})
         return dataclasses.replace(self, coefficient=faint, project=project)
 
     def throughput(self, emission: np.ndarray, quantum_yield: float) -> np.ndarray:
         """T on the grid, for a positive spectrum of unit area and a yield of at most 1."""
-        project = _with_dye(self.project, emission=emission, quantum_yield=quantum_yield)
-        ratio = self.refraction * np.asarray(project.predict()["spectrum"]) / emission
-        return np.maximum(ratio, max(FLOOR * ratio.max(), 1e-200))
+        return self.throughputs(emission, quantum_yield)[0]
+
+    def throughputs(self, emission: np.ndarray, quantum_yield: float) -> np.ndarray:
+        """(emitters, grid) that of the dye, and that of a titrant which fluoresces."""
+        spectra = [emission]
+        if _emitters(self.solution) == 2:
+            spectra.append(not_none(not_none(self.solution.titrant).emission))
+        signal = np.asarray(self._with_dye(emission, quantum_yield).predict()["spectrum"])
+        # A spectrum on every second point is twice as high there, once it has unit area again.
+        ratio = self.refraction * signal.reshape(-1, len(spectra)).T / spectra / len(spectra)
+        return np.maximum(ratio, np.maximum(FLOOR * ratio.max(1, keepdims=True), 1e-200))
+
+    def _with_dye(self, emission: np.ndarray, quantum_yield: float) -> Project:
+        spectrum = _on_own_points(emission, 0, _emitters(self.solution))
+        values = {"emission": spectrum, "quantum_yield": quantum_yield}
+        return _with_values(self.project, {"dye": values})
 
     @functools.cached_property
     def first_generation(self) -> np.ndarray:
@@ -114,10 +138,42 @@ def _coefficient(solution: Solution, grid: np.ndarray) -> np.ndarray:
     return np.maximum(coefficient, FAINT)
 
 
-def _with_dye(project: Project, **values: np.ndarray | float) -> Project:
+def _emitters(solution: Solution) -> int:
+    return 1 if solution.titrant is None or solution.titrant.emission is None else 2
+
+
+def _on_own_points(emission: np.ndarray, emitter: int, emitters: int) -> np.ndarray:
+    return np.outer(emission, np.eye(emitters)[emitter]).ravel()
+
+
+def _solutes(
+    solution: Solution,
+    grid: np.ndarray,
+    coefficient: np.ndarray,
+    emission: np.ndarray | None = None,
+) -> dict[str, dict[str, Any]]:
+    """The keys of each component. `emission` is for a new dye, which starts with a faint yield."""
+    emitters = _emitters(solution)
+    solutes: dict[str, dict[str, Any]] = {"dye": {"absorption": coefficient.repeat(emitters)}}
+    if emission is not None:
+        solutes["dye"]["emission"] = _on_own_points(emission, 0, emitters)
+        solutes["dye"]["quantum_yield"] = FAINT
+    if (titrant := solution.titrant) is not None:
+        own = _coefficient(titrant.alone, grid)
+        if titrant.includes_dye:  # what is left is negative where binding weakens the dye's band
+            own = own - coefficient if emission is None else np.maximum(own - coefficient, 0)
+        solutes["titrant"] = {"absorption": own.repeat(emitters)}
+        if titrant.emission is not None:
+            solutes["titrant"]["emission"] = _on_own_points(titrant.emission, 1, emitters)
+            solutes["titrant"]["quantum_yield"] = min(not_none(titrant.alone.quantum_yield), 1.0)
+    return solutes
+
+
+def _with_values(project: Project, solutes: Mapping[str, Mapping[str, Any]]) -> Project:
     """These values are physical by construction, so they skip the checks of `replace`."""
-    for key, value in values.items():
-        project = put(project, ("medium", "components", "dye", key), np.asarray(value, float))
+    for name, values in solutes.items():
+        for key, value in values.items():
+            project = put(project, ("medium", "components", name, key), np.asarray(value, float))
     return project
 
 

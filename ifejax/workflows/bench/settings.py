@@ -14,18 +14,24 @@ from ifejax.parts import FRACTION, NON_NEGATIVE, POSITIVE, Domain
 from ifejax.workflows.bench.instrument import Instrument
 
 TAILS = ("measured", "thermal")
+WATER_SHIFT = 3400.0  # 1/cm: the top of the O-H stretching band
+RAMAN_SHIFTS = Domain(100.0, 4500.0)  # 1/cm: no molecule vibrates faster than H₂, at 4160
 _DOMAINS = {
+    "emission_wavelength": POSITIVE,
     "excitation": POSITIVE,
     "irf_fwhm": POSITIVE,
     "lifetime": POSITIVE,
+    "mask_raman": NON_NEGATIVE,
     "mask_scatter": NON_NEGATIVE,
     "min_survival": Domain(1e-6, 0.5),  # below, the model's rounding would be amplified
     "period": POSITIVE,
     "quantum_yield": FRACTION,
+    "raman_shift": RAMAN_SHIFTS,
     "refractive_index": Domain(1.0),
     "standard_index": Domain(1.0),
     "standard_yield": Domain(1e-6, 1.0),  # the instrument's scale is divided by it
     "temperature": POSITIVE,
+    "titrant_yield": FRACTION,
 }
 _OF_A_LIQUID = ("refractive_index", "standard_index", "temperature")
 
@@ -38,6 +44,8 @@ class Setup:
     path: float | str | None = None
     mask: Sequence[Sequence[float]] = ()
     mask_scatter: float = 10.0
+    mask_raman: float = 0.0
+    raman_shift: float = WATER_SHIFT
     line_range: Sequence[float] | None = None
     temperature: float = ROOM_TEMPERATURE
 
@@ -87,6 +95,17 @@ def is_masked(x: np.ndarray, mask: Sequence[Sequence[float]]) -> np.ndarray:
 def is_scatter(x: np.ndarray, line: np.ndarray | float, mask_scatter: float) -> np.ndarray:
     """Which lie near a line of scatter: the excitation, or its second order at twice that."""
     return (abs(x - line) <= mask_scatter) & (mask_scatter > 0)
+
+
+def raman_line(excitation: np.ndarray | float, shift: float) -> np.ndarray | float:
+    """The wavelength in nm of light that has lost `shift` in 1/cm."""
+    return 1e7 / (1e7 / excitation - shift)
+
+
+def is_raman(x: np.ndarray, beams: np.ndarray | float, shift: float, width: float) -> np.ndarray:
+    """Which wavelengths lie near the line, or near the grating's second order of it."""
+    line = raman_line(beams, shift)
+    return is_scatter(x, line, width) | is_scatter(x, 2 * line, width)
 
 
 def cause_and_sigma(text: str) -> tuple[str, float]:

@@ -10,6 +10,7 @@ import numpy as np
 from ifejax.medium.tail_checks import joined_tail
 from ifejax.medium.tails import JOIN_LEVEL, ROOM_TEMPERATURE, ThermalTail
 from ifejax.optics.geometries import Geometry
+from ifejax.parts import not_none
 from ifejax.workflows.bench.absorption import Absorption
 from ifejax.workflows.bench.cells import moved_cell
 from ifejax.workflows.bench.instrument import WAVELENGTH_SCALE
@@ -35,6 +36,14 @@ class Tail(NamedTuple):
     wavelengths: np.ndarray  # they must reach the absorption's peak, which places the join
     emission: np.ndarray
     join_level: float = JOIN_LEVEL
+
+
+class Titrant(NamedTuple):
+    """A second solute, which shades the beam, absorbs the dye's light and perhaps emits."""
+
+    alone: "Solution"  # with its absorption at this concentration, and its yield
+    emission: np.ndarray | None = None  # its intrinsic spectrum on the model's grid
+    includes_dye: bool = False  # whether that absorption is the whole mixture's
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +74,7 @@ class Solution:
     clear_from: float = math.inf  # nm past which a measured tail is only noise, and counts as zero
     beam_change: float = 0.0  # 1/cm, added to the absorption coefficient at the excitation
     unseen_factor: float = 1.0  # on the parts of the spectrum that are inferred and not measured
+    titrant: Titrant | None = None
 
     @property
     def is_standard(self) -> bool:
@@ -83,12 +93,18 @@ class Solution:
 
     def moved(self, steps: Mapping[str, float]) -> Self:
         """The solution after steps in its cell's paths and in the absorption's wavelength scale."""
-        absorption = self.absorption
-        if shift := steps.get(WAVELENGTH_SCALE):
-            curve = dataclasses.replace(absorption.curve, x=absorption.curve.x + shift)
-            absorption = dataclasses.replace(absorption, curve=curve)
-        cell = moved_cell(self.geometry, steps)
-        return dataclasses.replace(self, geometry=cell, absorption=absorption)
+        moved = dataclasses.replace(self, geometry=moved_cell(self.geometry, steps))
+        if not (shift := steps.get(WAVELENGTH_SCALE)):
+            return moved
+        if self.titrant is not None:
+            moved = moved.with_titrant(self.titrant.alone.moved({WAVELENGTH_SCALE: shift}))
+        curve = dataclasses.replace(self.absorption.curve, x=self.absorption.curve.x + shift)
+        absorption = dataclasses.replace(self.absorption, curve=curve)
+        return dataclasses.replace(moved, absorption=absorption)
+
+    def with_titrant(self, alone: "Solution") -> Self:
+        """The solution after a change of its titrant."""
+        return dataclasses.replace(self, titrant=not_none(self.titrant)._replace(alone=alone))
 
     def joined(self, tail: Tail) -> ThermalTail:
         """Its absorption with this thermal tail, on the tail's wavelengths."""
@@ -102,6 +118,13 @@ class Solution:
             curve = self.joined(self.tail).curve
             return np.array(np.interp(wavelengths, self.tail.wavelengths, curve))
         return np.maximum(self.absorption.at(wavelengths), 0) * (wavelengths <= self.clear_from)
+
+    def total_coefficient_at(self, wavelengths: np.ndarray | float) -> np.ndarray:
+        """The same with the titrant's."""
+        if self.titrant is None:
+            return self.coefficient_at(wavelengths)
+        own = 0 if self.titrant.includes_dye else self.coefficient_at(wavelengths)
+        return own + self.titrant.alone.coefficient_at(wavelengths)
 
     def bridged(self, values: np.ndarray) -> np.ndarray:
         """Values on the scan's axis, straight across the unusable points and zero beyond them."""

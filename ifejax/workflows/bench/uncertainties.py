@@ -20,3 +20,11 @@ LAMP_DRIFT = {0: 0.005, 1: 0.015, 7: 0.035}
 LITERATURE_HEIGHT = 0.1  # relative, of a molar absorptivity
 LITERATURE_SHIFT = 5.0  # nm
 LITERATURE_YIELD = 0.05
+
+# A titration.
+OWN_WAVELENGTH_SHIFT = 0.3  # nm, of one absorbance against another: a new scan, or a new solvent
+ACTIVE_CONCENTRATION = 0.05  # relative: a protein's, from its absorbance at 280 nm
+ROUGH_YIELD = 0.15  # relative: a yield that is needed only for re-emission, and was not measured
+ENERGY_TRANSFER = 0.5  # the share of the quenched excitations that a titrant takes over
+DARK_LEVEL = 0.03  # of the peak: a level under all spectra, which their shapes then determine
+SUBTRACTED_DARK_LEVEL = 0.002  # the same at one wavelength, where nothing determines it

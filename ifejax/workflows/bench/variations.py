@@ -3,9 +3,9 @@
 import functools
 import math
 import numbers
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Variation(NamedTuple):
     room: float = 0.0  # a `sigma` up to this may find no room, as beside a beam that fills its wall
     is_of_cell: bool = False  # whether it may change how much of every solution's light is seen
     is_linear: bool = False  # whether only its slope counts, which one small step gives
+    steps: Mapping[str, float] | None = None  # for a step of 1, if `change` is `Solution.moved`
 
 
 def variations(
@@ -53,10 +54,17 @@ def variations(
 
     `reference` is the first standard, or without one the first sample. `drift` is the lamp's.
     """
-    every = [*_of_emission(drift), *_of_absorption()]
-    every += _of_cell(instrument.geometry, {*instrument.uncertainties, *stated})
+    every = [*of_emission(drift), *of_absorption()]
+    every += of_cell(instrument.geometry, {*instrument.uncertainties, *stated})
     if reference.quantum_yield is not None:
         every += [*_of_standard(reference.quantum_yield), _of_lamp(instrument, reference)]
+    return with_sigmas(every, instrument, stated)
+
+
+def with_sigmas(
+    every: Iterable[Variation], instrument: Instrument, stated: Mapping[str, float]
+) -> list[Variation]:
+    """These causes with the instrument's and the user's standard deviations and correlations."""
     causes = {variation.cause: variation for variation in every}
     known = [cause for cause, variation in causes.items() if variation.sigma is not None]
     for cause in instrument.uncertainties.keys() & known:
@@ -88,14 +96,13 @@ def _of_mode(number: int, mode: Mapping[str, float]) -> Variation:
         " samples."
     )
     # The fit's covariance is that of a linear model. Its errors cancel only if they stay linear.
-    return Variation(
-        INSTRUMENT,
-        functools.partial(_moved, mode),
-        advice,
-        group=lambda _: number,
-        is_of_cell=True,
-        is_linear=True,
+    return _moving(
+        INSTRUMENT, mode, advice, group=lambda _: number, is_of_cell=True, is_linear=True
     )
+
+
+def _moving(cause: str, steps: Mapping[str, float], advice: str, **more: Any) -> Variation:
+    return Variation(cause, functools.partial(_moved, steps), advice, steps=steps, **more)
 
 
 def _moved(steps: Mapping[str, float], base: Inversion, share: float) -> Solution:
@@ -119,7 +126,9 @@ def _liquid(solution: Solution) -> bool:
     return solution.is_standard
 
 
-def _of_emission(lamp_drift: float) -> Iterator[Variation]:
+def of_emission(lamp_drift: float) -> Iterator[Variation]:
+    """The causes that lie in a scan."""
+
     def noise(base: Inversion, step: float) -> Solution:
         return _brighter(base.solution, step * base.area_noise)
 
@@ -189,7 +198,9 @@ def _of_standard(standard_yield: float) -> Iterator[Variation]:
     yield Variation("refractive_index", index, advice, usual.REFRACTIVE_INDEX, _liquid)
 
 
-def _of_absorption() -> Iterator[Variation]:
+def of_absorption() -> Iterator[Variation]:
+    """Those that lie in an absorbance, or in where the beam meets it."""
+
     def with_curve(base: Inversion, curve: Curve) -> Solution:
         return replace(base.solution, absorption=replace(base.solution.absorption, curve=curve))
 
@@ -228,8 +239,7 @@ def _of_absorption() -> Iterator[Variation]:
     flat = "Excite where the absorption is flat, at a maximum or on a plateau."
     yield Variation("excitation", beam, flat, usual.WAVELENGTH_SCALE)
     advice = f"{flat} Check both instruments on one lamp line."
-    shift = functools.partial(_moved, {WAVELENGTH_SCALE: 1.0})
-    yield Variation(WAVELENGTH_SCALE, shift, advice, usual.WAVELENGTH_SCALE)
+    yield _moving(WAVELENGTH_SCALE, {WAVELENGTH_SCALE: 1.0}, advice, sigma=usual.WAVELENGTH_SCALE)
     advice = "Give both instruments the same slit."
     yield Variation("bandwidth", bandwidth, advice, usual.BANDWIDTH, signs=_ONE_WAY)
     advice = "Check the spectrophotometer with a reference filter."
@@ -244,7 +254,9 @@ def _of_absorption() -> Iterator[Variation]:
     yield Variation("absorption_tail", tail, advice, group=_liquid, signs=_ONE_WAY)
 
 
-def _of_cell(geometry: Geometry, stated: Collection[str]) -> Iterator[Variation]:
+def of_cell(geometry: Geometry, stated: Collection[str]) -> Iterator[Variation]:
+    """Those of a cell, for some of whose keys a standard deviation is `stated`."""
+
     def as_usual(key: str, value: np.ndarray, base: Inversion, step: float) -> Solution | None:
         try:
             return replace(base.solution, geometry=with_keys(geometry, {key: value}))
@@ -260,8 +272,7 @@ def _of_cell(geometry: Geometry, stated: Collection[str]) -> Iterator[Variation]
     )
     width = geometry.path_lengths().width
     for path, sigma in geometry.usual_uncertainties().items():
-        change = functools.partial(_moved, {path: 1.0})
-        yield Variation(path, change, advice, sigma, room=width, is_of_cell=True)
+        yield _moving(path, {path: 1.0}, advice, sigma=sigma, room=width, is_of_cell=True)
     if geometry.approximates_cell:
         yield Variation("one_axis", reemission, "Describe the cell as a cuvette.")
     # A key that was left out is not 0 give or take a little, unless the user says so. A usual value

@@ -17,7 +17,10 @@ from ifejax.workflows.bench.absorption import Absorption
 from ifejax.workflows.bench.batch import Batch
 from ifejax.workflows.bench.instrument_file import NamedInstrument, described
 from ifejax.workflows.bench.settings import (
+    RAMAN_SHIFTS,
+    WATER_SHIFT,
     is_masked,
+    is_raman,
     is_scatter,
     precision_problems,
     setting_problems,
@@ -25,13 +28,11 @@ from ifejax.workflows.bench.settings import (
 from ifejax.workflows.bench.solution import Solution
 from ifejax.workflows.bench.solvents import find_solvent
 from ifejax.workflows.bench.variations import Variation
-from ifejax.workflows.correction import checks, inputs, raman
+from ifejax.workflows.correction import checks, inputs
 from ifejax.workflows.correction.inputs import MIN_POINTS, FileOrArrays, Scans
 from ifejax.workflows.correction.result import DARK, OK, Correction
 from ifejax.workflows.correction.scans import Corrected, Corrector, noise_level
 from ifejax.workflows.correction.uncertainty import instrument_errors
-
-_RAMAN_SHIFTS = Domain(100.0, 4500.0)  # 1/cm: no molecule vibrates faster than H₂, at 4160
 
 
 def correct(
@@ -51,7 +52,7 @@ def correct(
     mask: Sequence[Sequence[float]] = (),
     mask_scatter: float = 10.0,
     mask_raman: float = 0.0,
-    raman_shift: float = raman.WATER_SHIFT,
+    raman_shift: float = WATER_SHIFT,
     raman_blank: FileOrArrays | None = None,
     min_survival: float = 0.01,
     progress: bool = False,
@@ -126,7 +127,7 @@ def correct(
     )
     factor = _number(problems, "dilution", dilution, "", POSITIVE)
     raman_width = _number(problems, "mask_raman", mask_raman, "nm", NON_NEGATIVE)
-    shift = _number(problems, "raman_shift", raman_shift, "1/cm", _RAMAN_SHIFTS)
+    shift = _number(problems, "raman_shift", raman_shift, "1/cm", RAMAN_SHIFTS)
     is_thermal = absorption_tail == "thermal"
 
     with recorded_warnings() as doubts:
@@ -145,8 +146,8 @@ def correct(
         if as_read.outside is None:
             offset = bench.wavelength_offset
             inputs.check_reach(absorption, scans, offset, needs_red_end=not is_thermal)
-        is_raman = raman.is_raman(scans.x, scans.beams[:, None], shift, raman_width)
-        status = _status(absorption, scans, mask, mask_scatter, is_raman)
+        on_raman = is_raman(scans.x, scans.beams[:, None], shift, raman_width)
+        status = _status(absorption, scans, mask, mask_scatter, on_raman)
         solutions = [
             Solution(
                 name="emission",
@@ -174,12 +175,7 @@ def correct(
         for doubt in checks.uncertainty_doubts(result.largest_uncertainty):
             warn(doubt)
     notes = [*checks.unstated_notes(bench.geometry)]
-    if (
-        raman_width
-        and shift == raman.WATER_SHIFT
-        and solvent
-        and not find_solvent(solvent).is_aqueous
-    ):
+    if raman_width and shift == WATER_SHIFT and solvent and not find_solvent(solvent).is_aqueous:
         notes.append(f"The Raman mask follows water's line. For {solvent}, give `raman_shift`.")
     return replace(result, warnings=tuple(doubts), notes=tuple(notes))
 

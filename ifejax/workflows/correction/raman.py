@@ -1,4 +1,4 @@
-"""The solvent's Raman line: where it lies, and its area as a unit of fluorescence.
+"""The solvent's Raman line as a unit of fluorescence.
 
 The unit is that of Lawaetz and Stedmon, Appl. Spectrosc. 63, 936 (2009): the area of pure water's
 band, excited at 350 nm.
@@ -13,9 +13,8 @@ from ifejax.errors import InputError, Problem, warn
 from ifejax.io import curves
 from ifejax.workflows.bench.instrument import Instrument
 from ifejax.workflows.bench.reading import own_keys, read_as
-from ifejax.workflows.bench.settings import is_scatter
+from ifejax.workflows.bench.settings import WATER_SHIFT, raman_line
 
-WATER_SHIFT = 3400.0  # 1/cm: the top of the O-H stretching band
 _ROLE = "raman_blank"
 _EXCITATION = 350.0  # nm
 # The points at which eemR and staRdom sample the limits of 371 to 428 nm, so that areas agree.
@@ -23,17 +22,6 @@ _EMISSION = np.arange(371.0, 428.0, 2.0)
 _MAX_GAP = 5.0  # nm from 350 to a scan: up to this, its band still lies within those limits
 _PEAK_SLACK = 7.0  # nm: more than a wavelength scale errs, and less than a C-H band's distance
 _MAX_BACKGROUND = 0.1  # of the area
-
-
-def raman_line(excitation: np.ndarray | float, shift: float) -> np.ndarray | float:
-    """The wavelength in nm of light that has lost `shift` in 1/cm."""
-    return 1e7 / (1e7 / excitation - shift)
-
-
-def is_raman(x: np.ndarray, beams: np.ndarray, shift: float, width: float) -> np.ndarray:
-    """Which wavelengths lie near the line, or near the grating's second order of it."""
-    line = raman_line(beams, shift)
-    return is_scatter(x, line, width) | is_scatter(x, 2 * line, width)
 
 
 def raman_area(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ifejax.errors import Problem
 from ifejax.report.words import plain
-from ifejax.workflows.instrument.collapse import Collapse
+from ifejax.workflows.bench.collapse import Collapse
 from ifejax.workflows.instrument.estimates import CENTRE, MAIN, OFFSET, Findings
 
 # Each of these codes means that the instrument should not be used, for the reason given.
@@ -96,7 +96,7 @@ def _departure(
 
     Only what is more than its noise counts. With `is_scaled`, its height is matched first.
     """
-    signal, throughput, weight = found.scans
+    signal, throughput, weight, _ = found.scans
     precision = (weight * throughput) ** 2
     others = np.delete(precision, index, 0).sum(0)
     used = where & (weight[index] > 0) & (others > 0)

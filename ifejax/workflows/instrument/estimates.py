@@ -9,13 +9,12 @@ import numpy as np
 
 from ifejax.errors import InputError
 from ifejax.inference.linear import correlation_of, inverse, variances_from_priors
-from ifejax.inference.misfit import excess_powers
 from ifejax.report.estimate import MISFIT, Estimate
 from ifejax.workflows.bench.cells import cell_from, cell_table, cell_values, moved_cell
+from ifejax.workflows.bench.collapse import Collapse
 from ifejax.workflows.bench.instrument import WAVELENGTH_SCALE, Instrument
 from ifejax.workflows.bench.instrument_file import OWN_CAUSES
-from ifejax.workflows.instrument.collapse import Collapse
-from ifejax.workflows.instrument.unknowns import Unknowns
+from ifejax.workflows.bench.unknowns import Unknowns
 
 OFFSET = "wavelength_offset"
 CENTRE = "window_centre"
@@ -62,19 +61,6 @@ def _slopes(unknowns: Unknowns, u: np.ndarray) -> np.ndarray:
     return slopes
 
 
-def misfit_excess(found: Collapse) -> np.ndarray:
-    """(points,) what residuals that are not noise add to each point's variance, as a ratio."""
-    is_used = found.scans.weight > 0
-    counts = is_used.sum(0)
-    is_used &= counts > 1
-    # The common spectrum takes one of the points at each wavelength.
-    whitened = found.residuals * np.sqrt(counts / np.maximum(counts - 1, 1))
-    excess = np.zeros(is_used.shape)
-    parts = [row[used] for row, used in zip(whitened, is_used, strict=True) if used.any()]
-    excess[is_used] = np.concatenate(excess_powers(parts))
-    return excess.ravel()
-
-
 def findings(found: Collapse) -> Findings:
     """Each value with its budget. Its status says how much the series has added to the start."""
     unknowns = found.series.unknowns
@@ -82,7 +68,7 @@ def findings(found: Collapse) -> Findings:
     slopes = _slopes(unknowns, found.u)
     with_coordinates = slopes @ inverse(found.quadratic[1])
     gain = with_coordinates @ found.jacobian
-    of_misfit = gain * misfit_excess(found) @ gain.T
+    of_misfit = gain * found.misfit_excess(found.residuals) @ gain.T
     drift = np.diag([_OFFSET_DRIFT**2 * (key == OFFSET) for key in values])
     covariance = with_coordinates @ slopes.T + of_misfit + drift
 

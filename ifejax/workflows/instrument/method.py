@@ -13,6 +13,7 @@ from ifejax.optics.geometries import Geometry
 from ifejax.parts import not_none
 from ifejax.progress import progress_bar
 from ifejax.report.words import listed, plain
+from ifejax.workflows.bench.collapse import Collapse
 from ifejax.workflows.bench.dilutions import read_dilutions
 from ifejax.workflows.bench.instrument_file import NamedInstrument, described
 from ifejax.workflows.bench.lamp import lamp_drift, under_one_lamp
@@ -22,8 +23,8 @@ from ifejax.workflows.bench.settings import Setup, precision_problems, setting_p
 from ifejax.workflows.bench.solution import Solution
 from ifejax.workflows.bench.variations import variations
 from ifejax.workflows.instrument import checks, estimates
-from ifejax.workflows.instrument.collapse import Collapse, collapse
 from ifejax.workflows.instrument.results import InstrumentResult
+from ifejax.workflows.instrument.rounds import collapse, quenched_collapse
 from ifejax.workflows.instrument.unknowns import find_unknowns, starting_point
 
 _LEAST_RANGE = 1.5  # of the strongest solution's absorbance over the weakest's
@@ -151,7 +152,7 @@ def fit_instrument(
             found, of_inversions = collapse(
                 unknowns, solutions, absorption_tail == "thermal", advance
             )
-            quenched = found.with_quenching().descended(advance)
+            quenched = quenched_collapse(found, advance)
     values = estimates.findings(found)
     warnings = [
         *(problem for problem in doubts if problem.code != "doubtful-instrument"),
@@ -211,7 +212,7 @@ def _result(
     codes = {problem.code for problem in warnings}
     doubt = next((reason for code, reason in checks.GRAVE.items() if code in codes), "")
     solutions = found.series.solutions
-    signal, throughput, weight = found.scans
+    signal, throughput, weight, _ = found.scans
     # The fit's signals have had its drifts and backgrounds taken out, which would hide an outlier.
     as_read = found.moved_to(np.zeros_like(found.u)).scans.signal
     measured = np.where(weight > 0, as_read, np.nan)

@@ -1,9 +1,10 @@
-"""The fit that makes the spectra of a dilution series collapse on to one.
+"""The fit that makes the spectra of a series of solutions collapse on to one.
 
 Solution j gives the signal k S(λ) T_j(λ), where T_j is its cell's throughput and k S is the same
 for all. At each wavelength k S is a linear unknown, and is solved for: variable projection (Golub
 and Pereyra, 1973). What is left depends on the cell alone. The heights of the spectra show how far
 the beam has gone before it is seen, and their blue edges how far the light then has to go.
+A titrant that fluoresces adds a second such term, with a spectrum of its own.
 
 T_j feels S only through re-emission, so S is held there, and renewed between descents.
 Derivatives are differences, which cost less than compiling those of a cuvette would.
@@ -18,16 +19,16 @@ from typing import NamedTuple, final
 
 import numpy as np
 
-from ifejax.errors import InputError, Problem, collected_warnings
+from ifejax.errors import InputError, collected_warnings
+from ifejax.inference.misfit import excess_powers
 from ifejax.inference.optimisers import Held, Iterate, descend, expected_gain
 from ifejax.optics.geometries import Geometry
 from ifejax.progress import Advance
 from ifejax.workflows.bench.cells import moved_cell
 from ifejax.workflows.bench.instrument import WAVELENGTH_SCALE
-from ifejax.workflows.bench.intrinsic import even_grid, invert_dilutions
 from ifejax.workflows.bench.inversion import Inversion
 from ifejax.workflows.bench.solution import Solution
-from ifejax.workflows.instrument.unknowns import Unknowns
+from ifejax.workflows.bench.unknowns import Unknowns
 
 _MODEL_ERROR = 0.003  # of each point: that of a cuvette's tables against traced photons
 _STRAY_LIGHT = 1e-4  # of a scan's peak: however smooth it is, no point is known better
@@ -35,10 +36,10 @@ _DIFFERENCE = 0.02  # standard deviations of what is known beforehand
 _MAX_STEP = 3.0  # likewise
 _KINK = 0.1  # of a slope: how far it differs on the two sides of one
 _MAX_STEPS = 15
-_MAX_ROUNDS = 4
+_RIDGE = 1e-12  # of the diagonal, for a wavelength at which only one scan is used
 _TOLERANCE = 0.02  # in log-likelihood: a fifth of a standard error
 # Left to gain where no step does: noise in the absorbance makes the model rough in its wavelengths.
-_CONVERGED = 0.5
+CONVERGED = 0.5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,17 +48,9 @@ class Series:
 
     unknowns: Unknowns
     solutions: Sequence[Solution]
-    inversions: Sequence[Inversion]
-
-    @property
-    def wavelengths(self) -> np.ndarray:
-        """Those at which the spectra are compared."""
-        return self.weakest.solution.wavelengths
-
-    @cached_property
-    def weakest(self) -> Inversion:
-        """The solution whose intrinsic spectrum owes least to the cell."""
-        return min(self.inversions, key=lambda inversion: inversion.model.coefficient.max())
+    inversions: Sequence[Inversion]  # with the spectrum that each solution emits again
+    wavelengths: np.ndarray  # at which the spectra are compared
+    runs: Sequence[int]  # solutions with one number share their spectra
 
     def solution(self, index: int, u: np.ndarray, cell: Geometry) -> Solution:
         """One solution at these coordinates, which give this cell."""
@@ -78,14 +71,19 @@ class Series:
         """What the model makes of one solution."""
         base = self.inversions[index]
         model = base.model.following(solution)
-        throughput = model.throughput(self.weakest.emission, solution.quantum_yield or 0)
+        quantum_yield = solution.quantum_yield or 0
+        throughputs = model.throughputs(base.emission, min(quantum_yield, 1))
         x = self.wavelengths
+        dye, *titrant = (np.exp(np.interp(x, model.grid, np.log(row))) for row in throughputs)
+        # A yield that a step has taken past 1 still brightens the light, but not its re-emission.
+        of_titrant = solution.titrant and solution.titrant.alone.quantum_yield
         own = solution.wavelengths
         is_used = np.interp(x, own, base.reliable.astype(float), 0, 0) == 1
         return Scan(
             signal=np.interp(x, own, solution.signal),
-            throughput=np.exp(np.interp(x, model.grid, np.log(throughput))),
+            throughput=dye * max(quantum_yield, 1),
             weight=is_used / np.interp(x, own, solution.noise),
+            of_titrant=titrant[0] * max(of_titrant or 0, 1) if titrant else 0 * dye,
         )
 
 
@@ -95,6 +93,7 @@ class Scan(NamedTuple):
     signal: np.ndarray
     throughput: np.ndarray
     weight: np.ndarray  # one over the standard deviation, and 0 where the point is not used
+    of_titrant: np.ndarray  # the throughput for its own spectrum
 
 
 @final
@@ -128,18 +127,37 @@ class Collapse(Iterate):
     def scans(self) -> Scan:
         return Scan(*np.stack(self._scans, axis=1))
 
+    def spectra_of(self, signal: np.ndarray) -> np.ndarray:
+        """(solutions, wavelengths, 2) k S of the dye and the titrant, by weighted least squares.
+
+        They are 0 where no scan is used.
+        """
+        design = self.throughputs * self.scans.weight[..., None]
+        runs = np.asarray(self.series.runs)
+        spectra = np.zeros_like(design)
+        for members in runs == np.unique(runs)[:, None]:
+            normal = np.einsum("jwa,jwb->wab", design[members], design[members])
+            normal += np.eye(2) * (_RIDGE * normal + 1e-150)
+            right = np.einsum("jwa,jw->wa", design[members], (self.scans.weight * signal)[members])
+            spectra[members] = np.linalg.solve(normal, right[..., None])[..., 0]
+        return spectra
+
+    def unexplained(self, signal: np.ndarray) -> np.ndarray:
+        """(solutions, wavelengths) what no common spectra give of it, in standard deviations."""
+        return self.scans.weight * (signal - (self.spectra_of(signal) * self.throughputs).sum(-1))
+
+    @cached_property
+    def throughputs(self) -> np.ndarray:
+        return np.stack([self.scans.throughput, self.scans.of_titrant], -1)
+
     @cached_property
     def spectrum(self) -> np.ndarray:
-        """k S: the weighted mean of signal / T. It is 0 where no scan is used."""
-        signal, throughput, weight = self.scans
-        precision = ((weight * throughput) ** 2).sum(0)
-        return (weight**2 * throughput * signal).sum(0) / np.where(precision, precision, np.inf)
+        """k S of the first solution's dye."""
+        return self.spectra_of(self.scans.signal)[0, :, 0]
 
     @cached_property
     def residuals(self) -> np.ndarray:
-        """(solutions, wavelengths), in standard deviations."""
-        signal, throughput, weight = self.scans
-        return weight * (signal - self.spectrum * throughput)
+        return self.unexplained(self.scans.signal)
 
     @cached_property
     def value(self) -> float:
@@ -202,13 +220,17 @@ class Collapse(Iterate):
             self, _MAX_STEPS, _TOLERANCE, advance=advance, held=held, gives_up=crawls
         ).point
 
-    def with_quenching(self) -> "Collapse":
-        """The start for a model in which the yield may fall with the concentration."""
-        series = self.series
-        unknowns = series.unknowns.with_quenching(series.solutions)
-        # A fit that has run into a wall of the cell would not come back from it.
-        u = self.u if self.converged else np.zeros_like(self.u)
-        return Collapse(replace(series, unknowns=unknowns), np.append(u, 0.0))
+    def misfit_excess(self, residuals: np.ndarray) -> np.ndarray:
+        """(points,) what residuals that are not noise add to each point's variance, as a ratio."""
+        is_used = self.scans.weight > 0
+        counts = is_used.sum(0)
+        is_used &= counts > 1
+        # The common spectrum takes one of the points at each wavelength.
+        whitened = residuals * np.sqrt(counts / np.maximum(counts - 1, 1))
+        excess = np.zeros(is_used.shape)
+        parts = [row[used] for row, used in zip(whitened, is_used, strict=True) if used.any()]
+        excess[is_used] = np.concatenate(excess_powers(parts))
+        return excess.ravel()
 
     def unattenuated(self) -> np.ndarray:
         """(solutions, wavelengths) the throughputs with no inner filter effect."""
@@ -221,38 +243,16 @@ class Collapse(Iterate):
 
     @cached_property
     def converged(self) -> bool:
-        return expected_gain(self) < _CONVERGED or expected_gain(self, self.kinks()) < _CONVERGED
+        return expected_gain(self) < CONVERGED or expected_gain(self, self.kinks()) < CONVERGED
 
 
-def collapse(
-    unknowns: Unknowns, solutions: Sequence[Solution], is_thermal: bool, advance: Advance
-) -> tuple[Collapse, list[Problem]]:
-    """The optimum, and the warnings of the inversions there."""
-    grid = even_grid(solutions)
-    u = np.zeros(len(unknowns))
-    current = solutions = [_with_model_noise(solution) for solution in solutions]
-    for _ in range(_MAX_ROUNDS):
-        with collected_warnings() as doubts:
-            inversions = invert_dilutions(
-                [replace(x, tail=None) for x in current], grid, is_thermal
-            )
-        tailed = [
-            replace(own, tail=x.solution.tail) for own, x in zip(solutions, inversions, strict=True)
-        ]
-        start = Collapse(Series(unknowns, tailed, inversions), u)
-        found = start.descended(advance)
-        if start.value - found.value < _CONVERGED or not found.converged:
-            break
-        u = found.u
-        current = [found.solution(i) for i in range(len(solutions))]
-    return found, doubts
-
-
-def _with_model_noise(solution: Solution) -> Solution:
+def with_model_noise(solution: Solution) -> Solution:
     """With the model's own error, and that which each point of the absorbance passes on."""
     depth = solution.geometry.path_lengths().finite.view / 2
     x = solution.wavelengths
     noise = solution.absorption.noise_at(x) * (x <= solution.clear_from)
+    if solution.titrant is not None:
+        noise = np.hypot(noise, solution.titrant.alone.absorption.noise_at(x))
     relative = np.hypot(_MODEL_ERROR, depth * noise)
     own = np.maximum(solution.noise, _STRAY_LIGHT * solution.signal[solution.usable].max())
     total = np.hypot(own, relative * solution.signal)

@@ -1,0 +1,1 @@
+"""Binding and quenching constants from a titration."""

@@ -1,0 +1,154 @@
+"""Reasons to doubt a titration's constant."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from ifejax.errors import Problem
+from ifejax.report.words import plain
+from ifejax.workflows.titration.fitting import THREE_SIGMA, Titration
+from ifejax.workflows.titration.laws import YIELD, LawFit, fit_law
+
+# Each of these codes means that the answer should not be quoted, for the reason given.
+GRAVE = {
+    "doubtful-instrument": "the instrument's own fit was not trusted",
+    "same-data": "one curve is given twice",
+    "normalized": "a spectrum is normalized",
+    "scale": "the spectra are not on one scale",
+    "other-excitation": "a spectrum was excited at another wavelength",
+    "spectral-shift": "the spectrum shifts as the titrant is added",
+    "misfit": "the model does not give the spectra's shapes",
+    "other-model": "the other law fits far better",
+    "wrong-law": "the points follow neither law",
+    "outlier": "the data fit only with an error that is not plausible",
+    "scatter": "the points scatter too widely about the law",
+    "not-converged": "the fit did not converge",
+}
+_NOTABLE_PULL = 3.5  # standard deviations, as for an instrument
+_GRAVE_PULL = 5.0
+_NOTABLE_SCATTER = 0.03  # more than pipetting each point on its own would give
+_GRAVE_SCATTER = 0.1
+_LEAST_SHIFT = 0.5  # nm: a fluorometer repeats its wavelengths about this well
+_LINEAR_SHIFT = 3.0  # nm: beyond this, a spectrum's slope no longer tells what its shift does
+_STRETCH = 15.0  # nm over which residuals are averaged, which is less than a band's width
+_NOTABLE_MISFIT = 0.02  # of a spectrum's peak, over such a stretch. The model is good to 1 %.
+_GRAVE_MISFIT = 0.05
+
+
+class Shift(NamedTuple):
+    """A spectrum that shifts as the titrant is added."""
+
+    problem: Problem
+    moves: dict[str, float]  # how far allowing for it moves each constant
+
+
+def spectral_shift(titration: Titration) -> Shift | None:
+    """It is one if shifts explain more than noise would, in the measure of what they leave."""
+    fit = titration.laws.chosen
+    free = titration.with_shifts()
+    shifts = free.step[len(fit.step) :]
+    gain = fit.curve.spectra.chi2_at(fit.step) - free.curve.spectra.chi2_at(free.step)
+    left = free.curve.spectra.residuals_at(free.step)
+    gain /= max(left @ left / np.count_nonzero(left), 1)
+    errors = np.sqrt(np.diag(free.curve.spectra.covariance))[len(fit.step) :]
+    largest = shifts[np.argmax(abs(shifts) - 2 * errors)]
+    if chdtrc(len(shifts), max(gain, 0)) > THREE_SIGMA or abs(largest) < _LEAST_SHIFT:
+        return None
+    estimates = fit.estimates()
+    moves = dict(zip(estimates, abs(free.constants - fit.constants).tolist(), strict=True))
+    first = next(iter(estimates))
+    is_grave = moves[first] > estimates[first].uncertainty or abs(largest) > _LINEAR_SHIFT
+    what = (
+        f"The spectrum shifts by about {abs(largest):.1f} nm to the"
+        f" {'red' if largest > 0 else 'blue'} as the titrant is added, beyond what the inner filter"
+        " effect does. That is a sign of binding, but the model keeps one spectrum, and so misfits."
+    )
+    mend = "Give `emission_wavelength` to fit one wavelength, at which the law holds even so."
+    return Shift(Problem("", what, mend, "spectral-shift" if is_grave else "slight-shift"), moves)
+
+
+def shape_problems(titration: Titration) -> Iterator[Problem]:
+    """The spectrum that the model misses most, beyond its noise, if that is by much."""
+    found = titration.found
+    signal, _, weight, _ = found.scans
+    fit = titration.laws.chosen
+    residuals = fit.curve.spectra.residuals_at(fit.step).reshape(signal.shape)
+    x = found.series.wavelengths
+    is_near = abs(x - x[:, None]) <= _STRETCH / 2
+    precision = np.maximum(weight**2 @ is_near, 1e-300)
+    excess = abs((weight * residuals) @ is_near) / precision
+    shares = excess * (excess > 4 / np.sqrt(precision)) / (signal * (weight > 0)).max(1)[:, None]
+    row, at = np.unravel_index(shares.argmax(), shares.shape)
+    if shares[row, at] > _NOTABLE_MISFIT:
+        what = (
+            f"near {x[at]:.0f} nm the model misses it by {100 * shares[row, at]:.0f} % of its peak."
+        )
+        mend = (
+            "If the titrant fluoresces, give `titrant_yield`. Hide a Raman line with `mask_raman`,"
+            " and check the blank and the titrant's absorbance."
+        )
+        code = "misfit" if shares[row, at] > _GRAVE_MISFIT else "slight-misfit"
+        yield Problem(titration.points[row].where, what, mend, code)
+
+
+def law_problems(titration: Titration, scatter: float) -> Iterator[Problem]:
+    """Points that do not follow the chosen law. `scatter` is the σ that each has been given."""
+    fits, fit, _, drift_factor = titration.laws
+    best = min(fits.values(), key=lambda each: each.chi2)
+    if chdtrc(1, fit.chi2 - best.chi2) < THREE_SIGMA:
+        what = f"{best.model} fits better than {fit.model}, by {fit.chi2 - best.chi2:.0f} in χ²."
+        yield Problem("model", what, "Choose it, or leave `model` out.", "other-model")
+    elif drift_factor > 1 and _is_bent(fit_law(titration.curve(1.0), best.model)):
+        what = "The points bend away from both laws, by more than their errors."
+        mend = (
+            "Several sites, or static and dynamic quenching together, would do that. So would a"
+            " wrong absorbance. Try the lower concentrations alone."
+        )
+        yield Problem("", what, mend, "wrong-law")
+    elif drift_factor > 1 and scatter > _NOTABLE_SCATTER:
+        pulls = fit.curve.spectra.pulls_at(fit.step) * np.isin(titration.causes, "lamp_drift")
+        [row] = titration.members[abs(pulls).argmax()]
+        what = f"the points scatter by {100 * scatter:.0f} %, and this one lies furthest out."
+        mend = "Check its concentration and its file. The uncertainty includes the scatter."
+        code = "scatter" if scatter > _GRAVE_SCATTER else "slight-scatter"
+        yield Problem(titration.points[row].where, what, mend, code)
+
+
+def _is_bent(fit: LawFit) -> bool:
+    """Whether two more smooth terms explain most of a misfit, by the F-test."""
+    titrant = fit.curve.totals[1]
+    places = np.searchsorted(np.unique(titrant), titrant) / len(titrant), titrant / titrant.max()
+    freedom = fit.freedom - 2
+    if freedom < 1 or chdtrc(fit.freedom, fit.chi2) > THREE_SIGMA:
+        return False
+    left = math.inf
+    for x in places:
+        terms = (fit.curve.heights * [x**2, x**3]) @ fit.errors.whitening
+        design = np.vstack([fit.jacobian / np.linalg.norm(fit.jacobian, axis=1)[:, None], terms]).T
+        rest = fit.residuals - design @ np.linalg.lstsq(design, fit.residuals)[0]
+        left = min(left, rest @ rest)
+    return bool(fdtrc(2, freedom, (fit.chi2 - left) / 2 / (left / freedom)) < 0.01)
+
+
+def pull_problems(titration: Titration) -> Iterator[Problem]:
+    """The error that has had to go furthest, if that is not plausible."""
+    fit = titration.laws.chosen
+    # A level is one of the fit's own values, and harms nothing once it is found.
+    counts = ~np.isin(titration.causes, (YIELD, "background", "dark_level"))
+    pulls = abs(fit.curve.spectra.pulls_at(fit.step)) * counts
+    worst = pulls.argmax()
+    if pulls[worst] > _NOTABLE_PULL:
+        members = titration.members[worst]
+        where = titration.points[members[0]].where if len(members) == 1 else "series"
+        cause = titration.causes[worst]
+        what = f"the data fit only if {plain(cause)} is off by {pulls[worst]:.0f} times its σ."
+        mend = (
+            "Check the cell, the `path`, each concentration, and that a control has no interaction."
+            f" Or give the σ of {cause} in `uncertainties`."
+        )
+        yield Problem(
+            where, what, mend, "outlier" if pulls[worst] > _GRAVE_PULL else "slight-outlier"
+        )
