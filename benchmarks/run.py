@@ -8,7 +8,7 @@ from pathlib import Path
 SPEED = ("kernels", "scan", "fitting", "series", "curves", "startup", "posterior", "sheets")
 GEOMETRIES = ("cuvette", "vessel", "montecarlo")
 EVIDENCE = ("limits", "accuracy", "intervals", "budget")
-BENCH = ("yields", "instrument", "tails", "pheophorbide")
+BENCH = ("yields", "instrument", "titrations", "tails", "pheophorbide")
 DEVICE = "import jax; print('JAX', jax.__version__, 'on', jax.devices())"
 
 

@@ -1,7 +1,6 @@
 """A least-squares fit near one point, with every value's error traced to its causes."""
 
 import dataclasses
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +21,7 @@ class Linearised:
     jacobian: Float[np.ndarray, "P points"]
     centres: Float[np.ndarray, " P"]  # of the priors, from the origin
     sigmas: Float[np.ndarray, " P"]  # of the priors
-    causes: Sequence[str]  # each coordinate's name in a budget
+    causes: np.ndarray  # each coordinate's name in a budget
 
     @cached_property
     def covariance(self) -> Float[np.ndarray, "P P"]:
@@ -53,7 +52,7 @@ class Linearised:
         """
         with_coordinates = slopes @ self.covariance
         gain = with_coordinates @ self.jacobian
-        causes = np.array(self.causes)
+        causes = self.causes
         of_priors = with_coordinates / self.sigmas
-        errors = {cause: of_priors[:, causes == cause] for cause in dict.fromkeys(self.causes)}
+        errors = {cause: of_priors[:, causes == cause] for cause in dict.fromkeys(causes.tolist())}
         return errors | {STATISTICAL: gain, MISFIT: gain * np.sqrt(excess)}

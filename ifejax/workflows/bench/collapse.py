@@ -63,7 +63,7 @@ class Series:
         ):
             if share and index in members:
                 model = replace(base.model, solution=solution)
-                changed = replace(base, model=model, quantum_yield=solution.quantum_yield or 0)
+                changed = replace(base, model=model)
                 solution = variation.change(changed, share * (variation.sigma or 1)) or solution
         return solution
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.project import Project
-from ifejax.medium import Component, Medium
+from ifejax.medium import Component, Medium, Transfer
 from ifejax.optics.geometries import Geometry
 from ifejax.optics.source import Source
 from ifejax.parts import as_array, descend, not_none, put, slots, updated
@@ -46,7 +46,9 @@ class Model:
             name: Component(**as_array(values))
             for name, values in _solutes(solution, grid, coefficient, flat_spectrum(grid)).items()
         }
-        medium = Medium(as_array(points), components, as_array(solution.refractive_index))
+        hops = {} if points is grid else {"dye": {"titrant": Transfer(as_array(0.0))}}
+        index = as_array(solution.refractive_index)
+        medium = Medium(as_array(points), components, index, hops, yields="absolute")
         cell = _filled(solution.geometry)
         source = Source(as_array(solution.excitation))
         observables = ["spectrum"] if solution.line is None else ["spectrum", "unconverted"]
@@ -74,6 +76,9 @@ class Model:
             return updated(self, solution=solution)
         solutes = _solutes(solution, self.grid, coefficient)
         project = _with_values(self.project, solutes)
+        if project.medium.transfers:
+            chance = np.array(not_none(solution.titrant).transfer, float)
+            project = put(project, ("medium", "transfers", "dye", "titrant", "probability"), chance)
         for name in project.measurements:
             keys = ("measurements", name)
             project = put(

@@ -44,6 +44,7 @@ class Titrant(NamedTuple):
     alone: "Solution"  # with its absorption at this concentration, and its yield
     emission: np.ndarray | None = None  # its intrinsic spectrum on the model's grid
     includes_dye: bool = False  # whether that absorption is the whole mixture's
+    transfer: float = 0.0  # the chance that an excited dye excites it, as by FRET
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)

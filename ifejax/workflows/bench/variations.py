@@ -179,11 +179,12 @@ def _of_lamp(instrument: Instrument, reference: Solution) -> Variation:
 
 def _of_standard(standard_yield: float) -> Iterator[Variation]:
     def known_yield(base: Inversion, step: float) -> Solution | None:
-        if not base.solution.is_standard:
+        known = base.solution.quantum_yield
+        if known is None:
             return None
-        if not 0 < base.quantum_yield + step <= 1:
+        if not 0 < known + step <= 1:
             raise InputError("A yield lies between 0 and 1.")
-        return replace(base.solution, quantum_yield=base.quantum_yield + step)
+        return replace(base.solution, quantum_yield=known + step)
 
     def index(base: Inversion, step: float) -> Solution:
         # Only where light enters and leaves: the trapping of re-emitted light changes far less.

@@ -103,12 +103,8 @@ def _of_yields(zero: Solution, is_whole: bool) -> Iterator[Variation]:
     def transfer(base: Inversion, step: float) -> Solution | None:
         """The share `step` of what the fluorophore loses excites the titrant, as by FRET."""
         solution = base.solution
-        titrant = _titrant(solution)
-        own, other = (float(x.coefficient_at(x.excitation)) for x in (solution, titrant))
         lost = max(1 - not_none(solution.quantum_yield) / not_none(zero.quantum_yield), 0)
-        gain = math.exp(step * math.log1p(lost * own / max(other, 0.01 * own, 1e-12)))
-        brightened = replace(titrant, quantum_yield=not_none(titrant.quantum_yield) * gain)
-        return solution.with_titrant(brightened)
+        return replace(solution, titrant=not_none(solution.titrant)._replace(transfer=step * lost))
 
     advice = "Subtract a solvent `blank`, and give whole spectra."
     sigma = usual.DARK_LEVEL if is_whole else usual.SUBTRACTED_DARK_LEVEL

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
@@ -21,6 +20,7 @@ GRAVE = {
     "other-excitation": "a spectrum was excited at another wavelength",
     "spectral-shift": "the spectrum shifts as the titrant is added",
     "misfit": "the model does not give the spectra's shapes",
+    "control": "the control seems to interact too",
     "other-model": "the other law fits far better",
     "wrong-law": "the points follow neither law",
     "outlier": "the data fit only with an error that is not plausible",
@@ -31,50 +31,32 @@ _NOTABLE_PULL = 3.5  # standard deviations, as for an instrument
 _GRAVE_PULL = 5.0
 _NOTABLE_SCATTER = 0.03  # more than pipetting each point on its own would give
 _GRAVE_SCATTER = 0.1
-_LEAST_SHIFT = 0.5  # nm: a fluorometer repeats its wavelengths about this well
 _LINEAR_SHIFT = 3.0  # nm: beyond this, a spectrum's slope no longer tells what its shift does
 _STRETCH = 15.0  # nm over which residuals are averaged, which is less than a band's width
 _NOTABLE_MISFIT = 0.02  # of a spectrum's peak, over such a stretch. The model is good to 1 %.
 _GRAVE_MISFIT = 0.05
 
 
-class Shift(NamedTuple):
+def shift_problems(titration: Titration) -> Iterator[Problem]:
     """A spectrum that shifts as the titrant is added."""
-
-    problem: Problem
-    moves: dict[str, float]  # how far allowing for it moves each constant
-
-
-def spectral_shift(titration: Titration) -> Shift | None:
-    """It is one if shifts explain more than noise would, in the measure of what they leave."""
-    fit = titration.laws.chosen
-    free = titration.with_shifts()
-    shifts = free.step[len(fit.step) :]
-    gain = fit.curve.spectra.chi2_at(fit.step) - free.curve.spectra.chi2_at(free.step)
-    left = free.curve.spectra.residuals_at(free.step)
-    gain /= max(left @ left / np.count_nonzero(left), 1)
-    errors = np.sqrt(np.diag(free.curve.spectra.covariance))[len(fit.step) :]
-    largest = shifts[np.argmax(abs(shifts) - 2 * errors)]
-    if chdtrc(len(shifts), max(gain, 0)) > THREE_SIGMA or abs(largest) < _LEAST_SHIFT:
-        return None
-    estimates = fit.estimates()
-    moves = dict(zip(estimates, abs(free.constants - fit.constants).tolist(), strict=True))
-    first = next(iter(estimates))
-    is_grave = moves[first] > estimates[first].uncertainty or abs(largest) > _LINEAR_SHIFT
-    what = (
-        f"The spectrum shifts by about {abs(largest):.1f} nm to the"
-        f" {'red' if largest > 0 else 'blue'} as the titrant is added, beyond what the inner filter"
-        " effect does. That is a sign of binding, but the model keeps one spectrum, and so misfits."
-    )
-    mend = "Give `emission_wavelength` to fit one wavelength, at which the law holds even so."
-    return Shift(Problem("", what, mend, "spectral-shift" if is_grave else "slight-shift"), moves)
+    if shift := titration.shift:
+        what = (
+            f"The spectrum shifts by about {abs(shift):.1f} nm to the"
+            f" {'red' if shift > 0 else 'blue'} as the titrant is added, beyond what the inner"
+            " filter effect does. That is a sign of binding. The residuals show it as a misfit,"
+            " and the constants allow for it only to first order."
+        )
+        mend = "Give `emission_wavelength` to fit one wavelength, at which the law holds even so."
+        yield Problem(
+            "", what, mend, "spectral-shift" if abs(shift) > _LINEAR_SHIFT else "slight-shift"
+        )
 
 
 def shape_problems(titration: Titration) -> Iterator[Problem]:
     """The spectrum that the model misses most, beyond its noise, if that is by much."""
     found = titration.found
     signal, _, weight, _ = found.scans
-    fit = titration.laws.chosen
+    fit = titration.laws.best
     residuals = fit.curve.spectra.residuals_at(fit.step).reshape(signal.shape)
     x = found.series.wavelengths
     is_near = abs(x - x[:, None]) <= _STRETCH / 2
@@ -96,9 +78,13 @@ def shape_problems(titration: Titration) -> Iterator[Problem]:
 
 def law_problems(titration: Titration, scatter: float) -> Iterator[Problem]:
     """Points that do not follow the chosen law. `scatter` is the σ that each has been given."""
-    fits, fit, _, drift_factor = titration.laws
-    best = min(fits.values(), key=lambda each: each.chi2)
-    if chdtrc(1, fit.chi2 - best.chi2) < THREE_SIGMA:
+    _, fit, best, _, drift_factor = titration.laws
+    of_control, freedom = titration.control_scatter(fit.curve)
+    is_wide = drift_factor > 1 and scatter > _NOTABLE_SCATTER
+    if is_wide and of_control * best.freedom > 2 * best.chi2 * freedom:
+        what = "its signal does not follow its absorbance, as it would with no interaction."
+        yield Problem("control", what, "Check its concentrations, or choose another.", "control")
+    elif best is not fit:
         what = f"{best.model} fits better than {fit.model}, by {fit.chi2 - best.chi2:.0f} in χ²."
         yield Problem("model", what, "Choose it, or leave `model` out.", "other-model")
     elif drift_factor > 1 and _is_bent(fit_law(titration.curve(1.0), best.model)):
@@ -108,7 +94,7 @@ def law_problems(titration: Titration, scatter: float) -> Iterator[Problem]:
             " wrong absorbance. Try the lower concentrations alone."
         )
         yield Problem("", what, mend, "wrong-law")
-    elif drift_factor > 1 and scatter > _NOTABLE_SCATTER:
+    elif is_wide:
         pulls = fit.curve.spectra.pulls_at(fit.step) * np.isin(titration.causes, "lamp_drift")
         [row] = titration.members[abs(pulls).argmax()]
         what = f"the points scatter by {100 * scatter:.0f} %, and this one lies furthest out."
@@ -135,7 +121,7 @@ def _is_bent(fit: LawFit) -> bool:
 
 def pull_problems(titration: Titration) -> Iterator[Problem]:
     """The error that has had to go furthest, if that is not plausible."""
-    fit = titration.laws.chosen
+    fit = titration.laws.best
     # A level is one of the fit's own values, and harms nothing once it is found.
     counts = ~np.isin(titration.causes, (YIELD, "background", "dark_level"))
     pulls = abs(fit.curve.spectra.pulls_at(fit.step)) * counts
@@ -143,7 +129,7 @@ def pull_problems(titration: Titration) -> Iterator[Problem]:
     if pulls[worst] > _NOTABLE_PULL:
         members = titration.members[worst]
         where = titration.points[members[0]].where if len(members) == 1 else "series"
-        cause = titration.causes[worst]
+        cause = str(titration.causes[worst])
         what = f"the data fit only if {plain(cause)} is off by {pulls[worst]:.0f} times its σ."
         mend = (
             "Check the cell, the `path`, each concentration, and that a control has no interaction."

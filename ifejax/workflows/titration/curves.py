@@ -13,6 +13,7 @@ from ifejax.workflows.titration.fitting import Titration
 from ifejax.workflows.titration.laws import (
     STERN_VOLMER,
     UNITS,
+    YIELD,
     unwarped,
     warp_slope,
     warped,
@@ -48,7 +49,7 @@ def error_parts(titration: Titration) -> Parts:
         count, len(titration.points), -1
     )
     is_own = [[members == (row,) for members in titration.members] for row in titration.rows]
-    is_own &= spectra.sigmas < spectra.sigmas.max()  # the yields themselves have no error
+    is_own &= titration.causes != YIELD  # the yields themselves have no error
     variances = (of_priors**2 * is_own).sum(1) + (of_scans[range(count), titration.rows] ** 2).sum(
         1
     )

@@ -32,6 +32,7 @@ from ifejax.workflows.titration.points import Point
 
 THREE_SIGMA = 0.0027  # the chance at which an interaction, or a fault, counts as found
 PREFERRED = 4.0  # in χ²: what one site must gain with its second constant, to be chosen
+SHIFT = "spectral_shift"
 
 _YIELD_UNIT = 0.1  # of a coordinate, in the yield's logarithm
 _FREE = 100.0  # the prior of such a coordinate, which only keeps their common level finite
@@ -39,6 +40,7 @@ _DARKEST = 0.005  # the relative yield at which a darker point is linearised
 _SCATTER_CHANCE = 0.1  # below which the points' scatter is taken for an error of their own
 _MOST_SCATTER = 0.3
 _SHIFT_PRIOR = 20.0  # nm
+_LEAST_SHIFT = 0.5  # nm: a fluorometer repeats its wavelengths about this well
 _SMOOTHING = 3.0  # nm, of a spectrum whose slope is wanted
 _MAX_ROUNDS = 8
 _SETTLED = 0.25  # in χ²: the answer has moved by less than half its uncertainty in the last round
@@ -49,6 +51,7 @@ class Laws(NamedTuple):
 
     fits: dict[str, LawFit]
     chosen: LawFit
+    best: LawFit  # the chosen one, unless the other fits far better
     interacts: bool
     drift_factor: float  # on the lamp's drift, so that it covers the scatter of the points
 
@@ -59,8 +62,14 @@ class Titration:
 
     found: Collapse
     points: Sequence[Point]
-    causes: Sequence[str]  # of the coordinates, which end in a yield for each of `rows`
+    of_unknowns: Sequence[str]  # the cause of each, among which is a yield for each of `rows`
     model: str | None
+    shifted: Sequence[int] = ()  # the solutions whose spectra may shift, as further coordinates
+
+    @cached_property
+    def causes(self) -> np.ndarray:
+        """Of all the coordinates."""
+        return np.array([*self.of_unknowns, *[SHIFT] * len(self.shifted)])
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -71,13 +80,14 @@ class Titration:
     def members(self) -> list[tuple[int, ...]]:
         """For each coordinate, the solutions that it changes. It is empty for the instrument's."""
         unknowns = self.found.series.unknowns
-        return [()] * len(unknowns.modes) + [x.members for x in unknowns.nuisances]
+        nuisances = [x.members for x in unknowns.nuisances]
+        return [()] * len(unknowns.modes) + nuisances + [(row,) for row in self.shifted]
 
     @cached_property
     def _slopes(self) -> np.ndarray:
         """(3, n, P) of the logarithms of the yield, the fluorophore and the titrant."""
         unknowns = self.found.series.unknowns
-        slopes = np.zeros((3, len(self.rows), len(unknowns)))
+        slopes = np.zeros((3, len(self.rows), len(self.causes)))
         kinds = {YIELD: 0, STOCKS[0]: 1, STOCKS[1]: 2, "pipetting": 2}
         for i, (variation, _, members) in enumerate(unknowns.nuisances, len(unknowns.modes)):
             if variation.cause in kinds:
@@ -86,33 +96,51 @@ class Titration:
         return slopes
 
     @cached_property
-    def _excess(self) -> np.ndarray:
-        residuals = self._spectra(1.0).residuals_at(self._spectra(1.0).step)
-        return self.found.misfit_excess(residuals.reshape(self.found.residuals.shape))
+    def _u(self) -> np.ndarray:
+        return np.pad(self.found.u, (0, len(self.shifted)))
 
-    def _spectra(self, drift_factor: float) -> Linearised:
-        causes = np.array(self.causes)
-        sigmas = np.select([causes == YIELD, causes == "lamp_drift"], [_FREE, drift_factor], 1.0)
-        centres = np.where(causes == YIELD, 0, -self.found.u)
-        residuals = self.found.residuals.ravel()
-        return Linearised(residuals, self.found.jacobian, centres, sigmas, self.causes)
+    @cached_property
+    def spectra(self) -> Linearised:
+        """With a free yield at each point."""
+        found = self.found
+        rows = [found.jacobian]
+        if self.shifted:
+            x = found.series.wavelengths
+            is_seen = found.spectrum != 0
+            spectrum = np.interp(x, x[is_seen], found.spectrum[is_seen])
+            smooth = gaussian_filter1d(spectrum, _SMOOTHING / np.diff(x).mean(), mode="nearest")
+            change = found.scans.throughput * np.gradient(smooth, x)
+            only = np.eye(len(change))[list(self.shifted), :, None]
+            rows += [found.unexplained(change * own).ravel() for own in only]
+        is_yield = self.causes == YIELD
+        sigmas = np.select([is_yield, self.causes == SHIFT], [_FREE, _SHIFT_PRIOR], 1.0)
+        centres = np.where(is_yield, 0, -self._u)
+        return Linearised(found.residuals.ravel(), np.vstack(rows), centres, sigmas, self.causes)
+
+    @cached_property
+    def _excess(self) -> np.ndarray:
+        residuals = self.spectra.residuals_at(self.spectra.step)
+        return self.found.misfit_excess(residuals.reshape(self.found.residuals.shape))
 
     def curve(self, drift_factor: float) -> Curve:
         """The yields, with the lamp's drift taken this many times as large."""
         stated = np.transpose([(x.fluorophore, x.titrant) for x in self.points])[:, self.rows]
-        yields, *factors = np.exp(self._slopes @ self.found.u)
-        spectra = self._spectra(drift_factor)
+        yields, *factors = np.exp(self._slopes @ self._u)
+        sigmas = np.where(self.causes == "lamp_drift", drift_factor, self.spectra.sigmas)
+        spectra = replace(self.spectra, sigmas=sigmas)
         return Curve(spectra, self._excess, yields, stated * factors, self._slopes)
 
     @cached_property
     def laws(self) -> Laws:
         """Points that scatter about the better law by more than their errors get larger ones."""
-        drift = next(x.variation.sigma or 1 for x in self._nuisances("lamp_drift"))
+        nuisances = self.found.series.unknowns.nuisances
+        drift = next(x.sigma or 1 for x, _, _ in nuisances if x.cause == "lamp_drift")
         factor = 1.0
         while True:
             curve = self.curve(factor)
             fits = {model: fit_law(curve, model) for model in UNITS}
-            chi2, freedom = self._scatter(min(fits.values(), key=lambda fit: fit.chi2))
+            best = min(fits.values(), key=lambda fit: fit.chi2)
+            chi2, freedom = np.add((best.chi2, best.freedom), self.control_scatter(curve))
             allowed = freedom if factor > 1 else chdtri(max(freedom, 1), _SCATTER_CHANCE)
             if chi2 <= max(allowed, 1) or factor * drift > _MOST_SCATTER:
                 break
@@ -122,54 +150,55 @@ class Titration:
         # A Stern-Volmer constant below 0 describes no quenching, but a complex that is brighter.
         binds = fits[STERN_VOLMER].chi2 - fits[ONE_SITE].chi2 > PREFERRED
         binds |= fits[STERN_VOLMER].u[0] < 0
-        model = self.model or (ONE_SITE if interacts and binds else STERN_VOLMER)
-        return Laws(fits, fits[model], interacts, factor)
+        chosen = fits[self.model or (ONE_SITE if interacts and binds else STERN_VOLMER)]
+        is_good = chosen.chi2 - best.chi2 < chdtri(1, THREE_SIGMA)
+        return Laws(fits, chosen, chosen if is_good else best, interacts, factor)
 
-    def _nuisances(self, *causes: str) -> list[Nuisance]:
-        return [x for x in self.found.series.unknowns.nuisances if x.variation.cause in causes]
-
-    def _scatter(self, fit: LawFit) -> tuple[float, int]:
-        """χ² and its degrees of freedom, of the heights of the titration and of its control."""
+    def control_scatter(self, curve: Curve) -> tuple[float, int]:
+        """χ² of the control's heights, and its degrees of freedom."""
         runs = np.asarray(self.found.series.runs)
         is_own = np.isin(self.causes, ("lamp_drift", "pipetting"))
         of_control = is_own & [bool(members and runs[members[0]]) for members in self.members]
-        pulls = fit.curve.spectra.pulls_at(fit.curve.spectra.step)[of_control]
-        return fit.chi2 + pulls @ pulls, fit.freedom + max(int(runs.sum()) - 2, 0)
+        pulls = curve.spectra.pulls_at(curve.spectra.step)[of_control]
+        return float(pulls @ pulls), max(int(runs.sum()) - 2, 0)
 
-    def with_shifts(self) -> LawFit:
-        """The chosen law if each spectrum may shift. Its last coordinates are the shifts in nm."""
-        found = self.found
-        x = found.series.wavelengths
-        is_seen = found.spectrum != 0
-        spectrum = np.interp(x, x[is_seen], found.spectrum[is_seen])
-        smooth = gaussian_filter1d(spectrum, _SMOOTHING / np.diff(x).mean(), mode="nearest")
-        change = found.scans.throughput * np.gradient(smooth, x)
-        shifted = [row for row in self.rows if self.points[row].titrant]
-        rows = [found.unexplained(change * own[:, None]) for own in np.eye(len(change))[shifted]]
-        curve = self.laws.chosen.curve
-        more = len(rows)
-        spectra = replace(
-            curve.spectra,
-            jacobian=np.vstack([found.jacobian, np.reshape(rows, (more, -1))]),
-            centres=np.pad(curve.spectra.centres, (0, more)),
-            sigmas=np.pad(curve.spectra.sigmas, (0, more), constant_values=_SHIFT_PRIOR),
-            causes=[*self.causes, *["shift"] * more],
+    @property
+    def shift(self) -> float:
+        """The largest of a spectrum to the red, in nm, among those that are well determined."""
+        is_shift = self.causes == SHIFT
+        shifts = self.spectra.step[is_shift]
+        errors = np.sqrt(np.diag(self.spectra.covariance))[is_shift]
+        return float(shifts[np.argmax(abs(shifts) - 2 * errors)]) if self.shifted else 0.0
+
+    def with_needed_shifts(self) -> "Titration":
+        """With shifts, if they explain more than noise would. Else the cell would stand in."""
+        if self.shifted:
+            return self
+        free = replace(self, shifted=[row for row in self.rows if self.points[row].titrant])
+        before, after = (x.spectra.chi2_at(x.spectra.step) for x in (self, free))
+        count = np.count_nonzero(self.found.residuals)
+        is_needed = (before - after) / max(after / count, 1) > chdtri(
+            len(free.shifted), THREE_SIGMA
         )
-        slopes = np.pad(curve.slopes, ((0, 0), (0, 0), (0, more)))
-        return fit_law(replace(curve, spectra=spectra, slopes=slopes), self.laws.chosen.model)
+        is_needed &= after - 2 * count < before - after  # or the misfit has another cause
+        return free if is_needed and abs(free.shift) > _LEAST_SHIFT else self
 
     def stepped(self) -> tuple["Titration", bool]:
         """The next place to linearise, and whether the cell has room for the whole step."""
-        fit = self.laws.chosen
+        fit = self.laws.best
         u = self.found.u
-        step = fit.step
-        count = len(self.rows)
-        step[-count:] = np.log(np.maximum(fit.yields, _DARKEST)) / _YIELD_UNIT - u[-count:]
+        step = fit.step[: len(u)].copy()
+        is_yield = np.isin(self.of_unknowns, YIELD)
+        step[is_yield] = _coordinates(fit.yields) - u[is_yield]
         for share in (1, 0.5, 0.25, 0.1, 0):
             there = self.found.moved_to(u + share * step)
             if there.value < math.inf:
                 break
         return replace(self, found=there), share == 1
+
+
+def _coordinates(yields: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(yields, _DARKEST)) / _YIELD_UNIT
 
 
 def _rows(points: Sequence[Point], runs: Sequence[int]) -> np.ndarray:
@@ -195,7 +224,7 @@ def starting_titration(
     ]
     rows = _rows(points, runs)
     own = Variation(YIELD, brighter, "", _YIELD_UNIT)
-    nuisances += [Nuisance(own, row, (row,)) for row in rows.tolist()]
+    nuisances[:0] = [Nuisance(own, row, (row,)) for row in rows.tolist()]  # others depend on them
     unknowns = Unknowns(instrument, modes, nuisances)
     series = Series(unknowns, solutions, inversions, solutions[zero].wavelengths, runs)
     found = Collapse(series, np.zeros(len(unknowns)))
@@ -209,21 +238,24 @@ def starting_titration(
     )
     design = weight[..., None] * found.throughputs[..., : len(spectra)] * shapes
     heights = np.einsum("jw,jw->j", np.linalg.pinv(design)[:, 0], weight * signal)
-    u = found.u.copy()
-    u[-len(rows) :] = np.log(np.maximum(heights[rows] / heights[zero], _DARKEST)) / _YIELD_UNIT
     names = [x.cause for x in moving] + [x.variation.cause for x in nuisances]
+    u = found.u.copy()
+    u[np.isin(names, YIELD)] = _coordinates(heights[rows] / heights[zero])
     return Titration(found.moved_to(u), points, names, model)
 
 
-def settled(titration: Titration, advance: Advance) -> tuple[Titration, bool]:
+def settled(titration: Titration, is_whole: bool, advance: Advance) -> tuple[Titration, bool]:
     """Gauss-Newton steps until the law's curve stays where it is, and whether it came to that."""
+    checked = Titration.with_needed_shifts if is_whole else lambda x: x
+    titration = checked(titration)
     for _ in range(_MAX_ROUNDS):
-        before = titration.laws.chosen
+        before = titration.laws.best
         advance(1)
         titration, is_whole_step = titration.stepped()
+        titration = checked(titration)
         after = titration.laws.fits[before.model]
         moved = after.moved_to(before.u * _rescaling(before, after)).chi2 - after.chi2
-        if is_whole_step and moved < _SETTLED and after is titration.laws.chosen:
+        if is_whole_step and moved < _SETTLED and after.chi2 < titration.laws.best.chi2 + PREFERRED:
             return titration, True
     return titration, False
 

@@ -173,8 +173,10 @@ class LawFit(Iterate):
     @cached_property
     def profile(self) -> tuple[np.ndarray, np.ndarray]:
         """For one site, coordinates along ln K_d with the best b at each, and their χ²."""
-        logarithms = np.linspace(*self._bounds[:, 0], _PROFILE_POINTS)
-        shares = bound_share(*self.curve.totals, np.exp(logarithms)[:, None])
+        fluorophore, titrant = self.curve.totals
+        low, high = self._bounds[:, 0]
+        logarithms = np.linspace(low, high, _PROFILE_POINTS)
+        shares = bound_share(fluorophore, titrant, np.exp(logarithms)[:, None])
         brightness = np.ones(_PROFILE_POINTS)
         for _ in range(20):  # Gauss-Newton steps, of which a hundredfold brightening takes 7
             yields = 1 - (1 - brightness[:, None]) * shares
@@ -230,7 +232,7 @@ class LawFit(Iterate):
 
 
 def fit_law(curve: Curve, model: str) -> LawFit:
-    """The optimum. The errors of the concentrations count by the law's slopes, so it takes turns."""
+    """The optimum, in turns: the errors of the concentrations count by the law's own slopes."""
     of_yields = curve.heights[:, None] * curve.slopes[0]
     fit = LawFit(model, Errors(curve, of_yields), np.zeros(len(UNITS[model])))
     for turn in range(3):

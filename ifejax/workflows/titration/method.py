@@ -22,7 +22,13 @@ from ifejax.workflows.bench.unknowns import with_usual_keys
 from ifejax.workflows.bench.variations import Variation
 from ifejax.workflows.titration import checks, curves
 from ifejax.workflows.titration.causes import titration_causes
-from ifejax.workflows.titration.fitting import PREFERRED, Titration, settled, starting_titration
+from ifejax.workflows.titration.fitting import (
+    PREFERRED,
+    SHIFT,
+    Titration,
+    settled,
+    starting_titration,
+)
 from ifejax.workflows.titration.laws import ONE_SITE, STERN_VOLMER, UNITS
 from ifejax.workflows.titration.points import Amounts, read_points
 from ifejax.workflows.titration.project import project_text
@@ -75,7 +81,7 @@ def titrate(
             the titrant; or a list of dictionaries with a sheet's keys. Those are `file` or
             `intensity`; `fluorophore`; one of `titrant`, `total_added` and `addition`; and perhaps
             `absorbance`, or `excitation_absorbance` and `emission_absorbance`.
-        absorbance: the fluorophore's, with its `concentration`.
+        absorbance: the fluorophore's, with its `concentration`: for arrays, as a third item.
         titrant_absorbance: the titrant's, with its `concentration`, or "none". Neither is needed
             if each point has its own.
         quantum_yield: the fluorophore's with no titrant, which sets how much is emitted again.
@@ -198,7 +204,7 @@ def titrate(
 
         with progress_bar("Fitting the titration", None, progress) as advance:
             grid = even_grid([x for solutions, _ in read for x in solutions])
-            inversions = []
+            inversions: list[Inversion] = []
             for points, (solutions, _) in zip(runs, read, strict=True):
                 solutions = [with_model_noise(x) for x in solutions]
                 inversions += with_models(points, solutions, grid, absorption_tail == "thermal")
@@ -207,7 +213,7 @@ def titrate(
             numbers = [number for number, points in enumerate(runs) for _ in points]
             points = [point for points in runs for point in points]
             titration = starting_titration(points, inversions, numbers, zero, start, causes, model)
-            titration, converged = settled(titration, advance)
+            titration, converged = settled(titration, is_whole, advance)
     notes = [*_notes(titration, solutes)]
     if spreads:
         notes.append(f"The cell has usual values for {listed(map(plain, spreads))}.")
@@ -240,11 +246,9 @@ def _result(
     found = titration.found
     sigmas = {x.cause: x.sigma for x in causes if x.sigma}
     sigmas["lamp_drift"] *= laws.drift_factor
-    shift = checks.spectral_shift(titration) if wavelength is None else None
-    warnings = [*doubts, *checks.law_problems(titration, sigmas["lamp_drift"])]
-    if shift is not None:
-        warnings.append(shift.problem)
-    if shift is None or shift.problem.code not in checks.GRAVE:  # which would cause these too
+    warnings = [*doubts, *checks.shift_problems(titration)]
+    if not any(x.code == "spectral-shift" for x in warnings):  # which would cause these too
+        warnings += checks.law_problems(titration, sigmas["lamp_drift"])
         warnings += checks.shape_problems(titration) if wavelength is None else ()
         warnings += checks.pull_problems(titration)
     if not converged:
@@ -253,9 +257,9 @@ def _result(
     codes = {problem.code for problem in warnings}
     doubt = next((reason for code, reason in checks.GRAVE.items() if code in codes), "")
 
-    parameters, limits, sentences = claim(laws, shift.moves if shift else {})
+    parameters, limits, sentences = claim(laws)
     if doubt:
-        sentences = f"Do not quote this result: {doubt}. As it stands: {sentences}"
+        sentences = f"Do not quote this result: {doubt}. The warnings say what to do."
     largest = next(iter(next(iter(parameters.values())).budget))
     advice = [
         f"The largest part of the uncertainty comes from {plain(largest)}. "
@@ -275,7 +279,8 @@ def _result(
         wavelength = float(found.series.wavelengths[(measured * is_used)[zero].argmax()])
     parts = curves.error_parts(titration)
     columns = curves.curve_columns(titration, parts, wavelength)
-    residuals = fit.curve.spectra.residuals_at(fit.step).reshape(is_used.shape)
+    unshifted = fit.step * (titration.causes != SHIFT)
+    residuals = fit.curve.spectra.residuals_at(unshifted).reshape(is_used.shape)
     return TitrationResult(
         parameters=parameters,
         converged=converged,
@@ -305,7 +310,7 @@ def _result(
 
 
 def _notes(titration: Titration, solutes: Solutes) -> Iterator[str]:
-    fits, chosen, interacts, drift_factor = titration.laws
+    fits, chosen, _, interacts, drift_factor = titration.laws
     gain = fits[STERN_VOLMER].chi2 - fits[ONE_SITE].chi2
     if interacts and abs(gain) < PREFERRED and chosen.yields.min() < 1:
         yield (

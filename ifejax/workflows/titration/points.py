@@ -171,13 +171,14 @@ def _point(
     intensity = None
     if "intensity" in entry:
         intensity = _number("intensity", entry["intensity"], "", POSITIVE)
-    readings = ()
+    readings: tuple[float, ...] = ()
     if entry.keys() & _READINGS:
         if intensity is None:
             what = "two absorbances cannot correct a whole spectrum."
             raise InputError(Problem("", what, "Give its spectrum, in the column absorbance."))
         readings = (*(_number(key, entry.get(key), "", REAL) for key in _READINGS),)
     curves = entry.get("file"), intensity, entry.get("absorbance")
+    fluorophore, titrant = (float(f"{x:.12g}") for x in (fluorophore, titrant))  # as typed
     return Point(where, fluorophore, titrant, *curves, readings), added
 
 

@@ -32,7 +32,9 @@ def project_text(fit: LawFit, parts: Parts) -> str:
     """The project file, beside which `LEVEL` must lie."""
     fluorophore, titrant = fit.curve.totals
     yields = unwarped(parts.values)
-    shapes = parts.shared / fit.curve.heights / _SPREAD
+    shapes = np.clip(parts.shared / fit.curve.heights, -1, 1) / _SPREAD  # at a point with no light
+    # An absorber that spares the zero point is not tied to the scale, which would slow the sampler.
+    shapes *= np.where(shapes[:, [titrant.argmin()]] < shapes.mean(1, keepdims=True), 1, -1)
     names = [f"shared_error_{i + 1}" for i in range(len(shapes))]
     depths = dict(zip(names, shapes - shapes.min(1, keepdims=True), strict=True))
     level = {"file": LEVEL, "quantity": "coefficient"}

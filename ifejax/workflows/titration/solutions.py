@@ -10,7 +10,8 @@ import numpy as np
 
 from ifejax.errors import InputError, Problem, collected_warnings, warn
 from ifejax.io import curves
-from ifejax.parts import not_none
+from ifejax.io.units import number
+from ifejax.parts import POSITIVE, not_none
 from ifejax.workflows.bench.absorption import Absorption, read_absorbance
 from ifejax.workflows.bench.completion import extrapolated
 from ifejax.workflows.bench.dilutions import absorption_of, check_absorption, solution_of
@@ -126,10 +127,16 @@ def _check_kinds(points: Sequence[Point], solutes: Solutes) -> None:
 
 
 def _for_one_molar(role: str, named: Any, setup: Setup) -> Absorption:
+    stated = None
+    if isinstance(named, tuple | list) and len(named) == 3:  # arrays have no keys
+        *named, stated = named
+        stated = read_as(role, number, stated, unit="mol/L", domain=POSITIVE)
     curve = read_absorbance(role, named)
-    concentration = curve.concentration or (1.0 if curve.needs == "concentration" else None)
+    concentration = (
+        stated or curve.concentration or (1.0 if curve.needs == "concentration" else None)
+    )
     if concentration is None:
-        mend = 'Give it with the file, as in "FILE,concentration=80 uM".'
+        mend = 'Give it with the file, as in "FILE,concentration=80 uM", or after two arrays.'
         raise InputError(Problem(role, "its concentration is missing.", mend, "missing"))
     return absorption_of(role, curve, setup, concentration, 1 / concentration)
 

@@ -1,14 +1,13 @@
 """What a titration can claim: a constant, a limit on it, or no interaction."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ifejax.medium.titrants import bound_share
-from ifejax.report.estimate import MISFIT, Estimate
+from ifejax.medium.titrants import bound_share, stern_volmer
+from ifejax.report.estimate import Estimate
 from ifejax.workflows.titration.fitting import Laws
 from ifejax.workflows.titration.laws import ONE_SITE, SIGMAS_95, STERN_VOLMER, LawFit
 
@@ -43,12 +42,10 @@ def per_molar(constant: float) -> str:
     return f"{rounded:,.{0 if abs(rounded) >= 10 else 2}f} L/mol"
 
 
-def claim(laws: Laws, misfits: Mapping[str, float]) -> Claim:
-    """`misfits` are further parts of the constants' uncertainties."""
+def claim(laws: Laws) -> Claim:
+    """Whether there is an interaction, and then what is known of its constants."""
     fit = laws.chosen
     parameters = fit.estimates()
-    for key, part in misfits.items():
-        parameters[key] = _with_part(parameters[key], MISFIT, part)
     if not laws.interacts:
         return _no_interaction(laws, parameters)
     sentences = "The titrant changes the fluorophore's yield, beyond the inner filter effect."
@@ -60,11 +57,6 @@ def claim(laws: Laws, misfits: Mapping[str, float]) -> Claim:
     return Claim(parameters, {}, sentences)
 
 
-def _with_part(estimate: Estimate, cause: str, part: float) -> Estimate:
-    whole = math.hypot(estimate.budget.get(cause, 0), part)
-    return replace(estimate, budget=estimate.budget | {cause: whole})
-
-
 def _undetermined(estimate: Estimate) -> Estimate:
     return replace(estimate, stderr=math.inf, budget={}, status="undetermined")
 
@@ -74,11 +66,11 @@ def _no_interaction(laws: Laws, parameters: dict[str, Estimate]) -> Claim:
     found = parameters.get(QUENCHING, fit.estimates()[QUENCHING])
     # An estimate below 0 must not make the limit tighter than the experiment can be.
     highest = max(found.value, 0) + SIGMAS_95 * found.uncertainty
-    most = fit.curve.concentrations[1].max()
+    loss = 1 - stern_volmer(fit.curve.concentrations[1].max(), highest)
     sentences = (
         "There is no interaction beyond the inner filter effect, within the uncertainty. The upper"
         f" limit on the Stern-Volmer constant is {per_molar(highest)} (95 %), which would lower the"
-        f" yield by {100 - 100 / (1 + highest * most):.2g} % at {molar(most)}."
+        f" yield by {100 * loss:.2g} % at the end of the titration."
     )
     limits = {QUENCHING: (-math.inf, highest)}
     if laws.chosen.model == ONE_SITE:
@@ -86,8 +78,8 @@ def _no_interaction(laws: Laws, parameters: dict[str, Estimate]) -> Claim:
         sentences += " Binding that leaves the yield as it is cannot be seen."
     if abs(found.value) > SIGMAS_95 * found.uncertainty:
         sentences += (
-            f" The constant lies {abs(found.value) / found.uncertainty:.1f} standard deviations from"
-            " 0, and 3 are needed. A `control` would decide."
+            f" The constant lies {abs(found.value) / found.uncertainty:.1f} standard deviations"
+            " from 0, and 3 are needed. A `control` would decide."
         )
     return Claim(parameters, limits, sentences)
 
@@ -103,8 +95,10 @@ def _of_one_site(fit: LawFit, parameters: dict[str, Estimate]) -> Claim:
     if not (is_weak or is_tight):
         # Twice the total must hold the profile's interval, whose upper side is the longer.
         reach = max(high - value, value - low) / SIGMAS_95
-        lacking = math.sqrt(max(reach**2 - fit.estimates()[DISSOCIATION].uncertainty ** 2, 0))
-        parameters[DISSOCIATION] = _with_part(constant, "asymmetry", lacking)
+        lacking = math.sqrt(max(reach**2 - constant.uncertainty**2, 0))
+        parameters[DISSOCIATION] = replace(
+            constant, budget=constant.budget | {"asymmetry": lacking}
+        )
         sentences = (
             f"The dissociation constant lies between {molar(low)} and {molar(high)} (95 %), and"
             f" the titration reaches {100 * reached:.0f} % of saturation."
