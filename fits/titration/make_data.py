@@ -25,7 +25,7 @@ CELL = {
     "window_height": 0.9,
     "beam_width": 0.25,
     "beam_height": 0.7,
-    "beam_offset": 0.06,
+    "beam_offset": -0.1,
 }
 
 

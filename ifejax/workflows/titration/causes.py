@@ -38,6 +38,8 @@ def titration_causes(
 ) -> list[Variation]:
     """Every cause, for a titration that starts from `zero`, and `is_whole` if it has spectra."""
     common = {x.cause: x for x in (*of_emission(drift), *of_absorption())}
+    advice = "Measure more points, or divide by a reference detector."
+    common["lamp_drift"] = common["lamp_drift"]._replace(advice=advice)
     cell = of_cell(instrument.geometry, {*instrument.uncertainties, *stated})
     every = [common[cause] for cause in _SHARED]
     every += [x for x in cell if x.steps or x.cause == "one_axis"]

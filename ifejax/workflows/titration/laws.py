@@ -29,7 +29,8 @@ SIGMAS_95 = 1.96
 
 _KNEE = 0.02  # the relative yield below which `warped` is linear
 _REACH = 1e3  # how far beyond the titration's concentrations a dissociation constant is sought
-_PROFILE_POINTS = 600
+_PROFILE_POINTS = 601
+_PROFILE_SIGMAS = 6.0  # on each side of a Stern-Volmer constant
 _DIFFERENCE = 1e-6
 
 
@@ -187,11 +188,12 @@ class LawFit(Iterate):
         return np.transpose([logarithms, brightness]), (residuals**2).sum(1)
 
     def interval(self) -> tuple[float, float]:
-        """Of the first constant, at 95 %. That of K_d is open where the profile does not rise."""
+        """Of the first constant at 95 %, from its profile likelihood. That of K_d may be open."""
         if self.model == STERN_VOLMER:
-            [found] = self.estimates().values()
-            half = SIGMAS_95 * found.uncertainty
-            return found.value - half, found.value + half
+            reach = _PROFILE_SIGMAS / np.linalg.norm(self.jacobian)
+            fits = map(self.moved_to, self.u + np.linspace([-reach], [reach], _PROFILE_POINTS))
+            found = [x.constants[0] for x in fits if x.chi2 < self.chi2 + SIGMAS_95**2]
+            return float(min(found)), float(max(found))
         u, chi2 = self.profile
         inside = np.flatnonzero(chi2 < max(self.chi2 + SIGMAS_95**2, chi2.min() + 1e-9))
         edges = np.array([0, *np.exp((u[1:, 0] + u[:-1, 0]) / 2), np.inf])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ifejax.errors import InputError, Problem, collected_warnings, distinct, suggest, warn
+from ifejax.io.curves import copies
 from ifejax.medium.tails import ROOM_TEMPERATURE
 from ifejax.optics.geometries import Geometry
 from ifejax.progress import progress_bar
@@ -197,6 +198,8 @@ def titrate(
         named = {"series": series} | ({} if control is None else {"control": control})
         runs = [read_points(role, each, amounts) for role, each in named.items()]
         read = [read_solutions(points, solutes, setup) for points in runs]
+        for problem in copies([scan for _, scans in read for scan in scans]):
+            warn(problem)
         zero = zero_of(runs[0])
         drift = max(lamp_drift(scans, stated) for _, scans in read)
         is_whole = emission_wavelength is None

@@ -53,6 +53,7 @@ def read_points(role: str, series: Any, amounts: Amounts) -> list[Point]:
         entries = [(f"{role} {i + 1}", dict(entry)) for i, entry in enumerate(series)]
     elif isinstance(series, str | os.PathLike):
         name = Path(curve_table(series)["file"]).name
+        name = name if role == "series" else f"{role}: {name}"  # two sheets may have one name
         entries = _entries(series, name)
     else:
         mend = "Give a sheet's file, or a list with a dictionary for each point."

@@ -56,8 +56,6 @@ def read_solutions(
     named = {x.where: x.file for x in points if x.file is not None}
     by_row = read_spectra(named, setup.instrument, solutes.excitation) if named else {}
     spectra = [spectrum._replace(name=where) for where, [spectrum] in by_row.items()]
-    for problem in curves.copies([spectrum.curve for spectrum in spectra]):
-        warn(problem)
     zero = zero_of(points)
     beam = spectra[zero].excitation if spectra else not_none(solutes.excitation)
 

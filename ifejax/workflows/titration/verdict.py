@@ -54,7 +54,14 @@ def claim(laws: Laws) -> Claim:
         return found._replace(sentences=f"{sentences} {found.sentences}".strip())
     if fit.u[0] < 0:
         sentences += " It brightens it, which no quencher does, so try the law for one site."
-    return Claim(parameters, {}, sentences)
+    return Claim({QUENCHING: _covering(parameters[QUENCHING], *fit.interval())}, {}, sentences)
+
+
+def _covering(estimate: Estimate, low: float, high: float) -> Estimate:
+    """With a total that, taken twice, holds the longer side of the profile's interval."""
+    reach = max(high - estimate.value, estimate.value - low) / SIGMAS_95
+    lacking = math.sqrt(max(reach**2 - estimate.uncertainty**2, 0))
+    return replace(estimate, budget=estimate.budget | {"asymmetry": lacking})
 
 
 def _undetermined(estimate: Estimate) -> Estimate:
@@ -63,9 +70,9 @@ def _undetermined(estimate: Estimate) -> Estimate:
 
 def _no_interaction(laws: Laws, parameters: dict[str, Estimate]) -> Claim:
     fit = laws.fits[STERN_VOLMER]
-    found = parameters.get(QUENCHING, fit.estimates()[QUENCHING])
+    found = fit.estimates()[QUENCHING]
     # An estimate below 0 must not make the limit tighter than the experiment can be.
-    highest = max(found.value, 0) + SIGMAS_95 * found.uncertainty
+    highest = max(fit.interval()[1], max(found.value, 0) + SIGMAS_95 * found.uncertainty)
     loss = 1 - stern_volmer(fit.curve.concentrations[1].max(), highest)
     sentences = (
         "There is no interaction beyond the inner filter effect, within the uncertainty. The upper"
@@ -93,12 +100,7 @@ def _of_one_site(fit: LawFit, parameters: dict[str, Estimate]) -> Claim:
     is_weak = reached < _SATURATED or high > _OPEN * value
     is_tight = value < _TIGHT * fluorophore.max() or low < value / _OPEN
     if not (is_weak or is_tight):
-        # Twice the total must hold the profile's interval, whose upper side is the longer.
-        reach = max(high - value, value - low) / SIGMAS_95
-        lacking = math.sqrt(max(reach**2 - constant.uncertainty**2, 0))
-        parameters[DISSOCIATION] = replace(
-            constant, budget=constant.budget | {"asymmetry": lacking}
-        )
+        parameters[DISSOCIATION] = _covering(constant, low, high)
         sentences = (
             f"The dissociation constant lies between {molar(low)} and {molar(high)} (95 %), and"
             f" the titration reaches {100 * reached:.0f} % of saturation."

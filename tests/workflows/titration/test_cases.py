@@ -39,4 +39,8 @@ def test_constant_and_posterior(name, key, share, tmp_path, monkeypatch):
     sampled = run(["sample", str(tmp_path / "fit/project.toml")], tmp_path / "posterior")
     posterior = sampled["parameters"][f"components.fluorophore.{key}"]
     assert posterior["value"] == pytest.approx(found["value"], abs=0.35 * found["uncertainty"])
-    assert posterior["stderr"] == pytest.approx(found["uncertainty"], rel=0.15)
+    if share:
+        assert posterior["stderr"] == pytest.approx(found["uncertainty"], rel=0.15)
+    else:  # the law's own bend makes it narrower than the linear total, so the limit is safe
+        highest = posterior["value"] + 2 * posterior["stderr"]
+        assert highest < result["limits"][key][1] < 1.3 * highest
