@@ -4,8 +4,13 @@ Each titration draws its solutes, its constants and its cell. The fit is told on
 values. The longer `python benchmarks/titrations.py 10` runs 10 of each kind in place of 2.
 """
 
+import json
+import os
 import runpy
+import subprocess
 import sys
+import tempfile
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,7 +23,14 @@ from ifejax.errors import collected_warnings
 FITS = Path(__file__).parents[1] / "fits"
 MADE = SimpleNamespace(**runpy.run_path(str(FITS / "titration/make_data.py")))
 Dye = runpy.run_path(str(FITS / "yield/make_data.py"))["Dye"]
-KINDS = ("no interaction", "binding", "fluorescent quencher", "tryptophan", "energy transfer")
+KINDS = (
+    "no interaction",
+    "binding",
+    "fluorescent quencher",
+    "tryptophan",
+    "energy transfer",
+    "fluorescent, no interaction",
+)
 STATED = {"view": "side", "wall_loss": 0.05, "window": [0.3, 0.7], "window_height": 1.0}
 STATED |= {"beam_width": 0.3, "beam_height": 0.8}
 TITRANT = 1e-6 * np.array([0, 2, 4, 7, 10, 15, 20, 30, 40, 55, 70, 90])
@@ -51,7 +63,8 @@ def drawn(kind, random):
         return bench, fluorophore, MADE.Solute(dark), truth
     bench.transferred = float(kind == "energy transfer")
     glowing = dye(random, random.uniform(530, 550), 2e4, random.uniform(0.4, 0.9))
-    return bench, fluorophore, glowing, {"stern_volmer_constant": random.uniform(3e3, 15e3)}
+    constant = 0.0 if "no interaction" in kind else random.uniform(3e3, 15e3)
+    return bench, fluorophore, glowing, {"stern_volmer_constant": constant}
 
 
 def titration(kind, number):
@@ -93,7 +106,28 @@ def titration(kind, number):
     return result, truth
 
 
+def cold_runs():
+    """The commands of the reference case, each in a new process with an empty cache."""
+    case = FITS.parent / "tests/cases/titration"
+    for name, truth in json.loads((case / "truth.json").read_text()).items():
+        if "command" in truth:
+            with tempfile.TemporaryDirectory() as folder:
+                words = [
+                    sys.executable,
+                    "-m",
+                    "ifejax",
+                    *truth["command"],
+                    "--out",
+                    f"{folder}/out",
+                ]
+                cache = os.environ | {"IFEJAX_CACHE_DIR": f"{folder}/cache"}
+                start = time.perf_counter()
+                subprocess.run(words, cwd=case, env=cache, check=True, capture_output=True)
+                yield f"`ifejax titrate` on {name}, cold", f"{time.perf_counter() - start:.0f} s"
+
+
 def run(count=2, *kinds):
+    yield from () if kinds else cold_runs()
     for kind in kinds or KINDS:
         pulls = []
         shares = []

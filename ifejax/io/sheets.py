@@ -173,7 +173,9 @@ def read_sheet(
     records = read_records(path, lambda cell: _heading(cell)[0] in columns, options)
     if not records.known:
         mend = f"Put a row of them above the samples, such as: {', '.join(required or columns)}."
-        raise InputError(Problem(str(path), "it has no headings that are known.", mend))
+        raise InputError(
+            Problem(str(path), "it has no headings that are known.", mend, "no-headings")
+        )
     header = records.rows[records.header]
     keys, units = _keys(f"{path}: line {records.header}", header, columns, required)
 

@@ -12,12 +12,13 @@ Derivatives are differences, which cost less than compiling those of a cuvette w
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, final
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from ifejax.errors import InputError, collected_warnings
 from ifejax.inference.misfit import excess_powers
@@ -36,6 +37,7 @@ _DIFFERENCE = 0.02  # standard deviations of what is known beforehand
 _MAX_STEP = 3.0  # likewise
 _KINK = 0.1  # of a slope: how far it differs on the two sides of one
 _MAX_STEPS = 15
+_SMOOTHING = 3.0  # nm, of a spectrum whose slope is wanted
 _RIDGE = 1e-12  # of the diagonal, for a wavelength at which only one scan is used
 _TOLERANCE = 0.02  # in log-likelihood: a fifth of a standard error
 # Left to gain where no step does: noise in the absorbance makes the model rough in its wavelengths.
@@ -174,12 +176,14 @@ class Collapse(Iterate):
 
     def _differences(self, size: float) -> np.ndarray:
         """The Jacobian from steps of this size. One that meets a limit goes the other way."""
-        unknowns = self.series.unknowns
-        everyone = tuple(range(len(self._scans)))
-        members = [everyone] * len(unknowns.modes) + [x.members for x in unknowns.nuisances]
+        members = self.series.unknowns.members
         rows = np.zeros((len(self.u), self.residuals.size))
         for row, direction, changed in zip(rows, np.eye(len(self.u)), members, strict=True):
-            same = {i: scan for i, scan in enumerate(self._scans) if i not in changed}
+            same = (
+                {}
+                if changed is None
+                else {i: x for i, x in enumerate(self._scans) if i not in changed}
+            )
             for step in (size, -size):
                 other = Collapse(self.series, self.u + step * direction, same)
                 if other.value < math.inf:
@@ -219,6 +223,17 @@ class Collapse(Iterate):
         return descend(
             self, _MAX_STEPS, _TOLERANCE, advance=advance, held=held, gives_up=crawls
         ).point
+
+    def of_shifts(self, solutions: Iterable[int]) -> Iterator[np.ndarray]:
+        """A row of the Jacobian for each of these, as its dye's spectrum moves 1 nm to the red."""
+        x = self.series.wavelengths
+        is_seen = self.spectrum != 0
+        for index in solutions:
+            spectrum = np.interp(x, x[is_seen], self.spectrum[is_seen])
+            smooth = gaussian_filter1d(spectrum, _SMOOTHING / np.diff(x).mean(), mode="nearest")
+            change = np.zeros_like(self.residuals)
+            change[index] = self.scans.throughput[index] * np.gradient(smooth, x)
+            yield self.unexplained(change).ravel()
 
     def misfit_excess(self, residuals: np.ndarray) -> np.ndarray:
         """(points,) what residuals that are not noise add to each point's variance, as a ratio."""

@@ -32,6 +32,17 @@ class Unknowns:
     start: Instrument
     modes: Sequence[Mapping[str, float]]  # steps in the cell's paths and the wavelength scale
     nuisances: Sequence[Nuisance]
+    of_modes: Sequence[str]  # the cause in a budget of each
+
+    @property
+    def causes(self) -> list[str]:
+        """That of each coordinate."""
+        return [*self.of_modes, *(x.variation.cause for x in self.nuisances)]
+
+    @property
+    def members(self) -> list[tuple[int, ...] | None]:
+        """The solutions that each coordinate changes. None stands for all."""
+        return [*[None] * len(self.modes), *(x.members for x in self.nuisances)]
 
     def __len__(self) -> int:
         return len(self.modes) + len(self.nuisances)
@@ -59,7 +70,7 @@ def nuisances_of(causes: Iterable[Variation], solutions: Sequence[Solution]) -> 
 def with_usual_keys(
     cell: Geometry, stated: Mapping[str, float]
 ) -> tuple[Geometry, dict[str, float]]:
-    """The cell with a usual value for each key that was left out, and how well those are known.
+    """The cell with a usual value for each key that was left out, and each path's usual σ.
 
     A fit needs them: at a `beam_width` of 0, the signal has no slope.
     """
@@ -69,4 +80,5 @@ def with_usual_keys(
             with contextlib.suppress(InputError):  # this cell has no room for it
                 cell = with_keys(cell, {key: usual})
                 spreads[key] = spread or _UNSTATED * float(usual.max())
-    return cell, spreads
+    sigmas = cell.usual_uncertainties()
+    return cell, {key: max(x, spreads.get(key.partition(".")[0], 0)) for key, x in sigmas.items()}

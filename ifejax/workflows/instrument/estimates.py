@@ -19,7 +19,7 @@ from ifejax.workflows.bench.unknowns import Unknowns
 OFFSET = "wavelength_offset"
 CENTRE = "window_centre"
 MAIN = (CENTRE, "beam_offset", "sphere_return", OFFSET)  # what a series is measured for
-START = "starting_values"  # the cause in a budget for what the series has left as it was
+
 
 # In nm. A scale's error changes with the wavelength and the day, and is found at one edge, once.
 _OFFSET_DRIFT = 0.2
@@ -72,7 +72,7 @@ def findings(found: Collapse) -> Findings:
     drift = np.diag([_OFFSET_DRIFT**2 * (key == OFFSET) for key in values])
     covariance = with_coordinates @ slopes.T + of_misfit + drift
 
-    causes = [START] * len(unknowns.modes) + [x.variation.cause for x in unknowns.nuisances]
+    causes = unknowns.causes
     variances = variances_from_priors(with_coordinates, np.ones(len(causes)))
     zero = np.zeros(len(causes))
     starts = values_at(unknowns, zero)

@@ -15,6 +15,7 @@ from ifejax.progress import progress_bar
 from ifejax.report.words import listed, plain
 from ifejax.workflows.bench.collapse import Collapse
 from ifejax.workflows.bench.dilutions import read_dilutions
+from ifejax.workflows.bench.doubts import gravest
 from ifejax.workflows.bench.instrument_file import NamedInstrument, described
 from ifejax.workflows.bench.lamp import lamp_drift, under_one_lamp
 from ifejax.workflows.bench.names import known_dye
@@ -209,8 +210,7 @@ def _result(
     stated: Mapping[str, float],
     notes: Sequence[str],
 ) -> InstrumentResult:
-    codes = {problem.code for problem in warnings}
-    doubt = next((reason for code, reason in checks.GRAVE.items() if code in codes), "")
+    doubt = gravest(warnings, checks.GRAVE)
     solutions = found.series.solutions
     signal, throughput, weight, _ = found.scans
     # The fit's signals have had its drifts and backgrounds taken out, which would hide an outlier.

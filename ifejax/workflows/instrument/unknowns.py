@@ -11,6 +11,7 @@ from ifejax.workflows.bench.solution import Solution
 from ifejax.workflows.bench.unknowns import Nuisance, Unknowns, nuisances_of, with_usual_keys
 from ifejax.workflows.bench.variations import Variation
 
+START = "starting_values"  # the cause in a budget for what the series has left as it was
 # The causes of a yield's budget that would make a series look as if the cell were another.
 _NUISANCES = (
     "pipetting",
@@ -48,11 +49,11 @@ def starting_point(instrument: Instrument, stated: Mapping[str, float]) -> Instr
 
     An earlier fit must not count as knowledge, since it may be of this very series.
     """
-    cell, spreads = with_usual_keys(instrument.geometry, stated)
+    cell, usual = with_usual_keys(instrument.geometry, stated)
     sigmas = dict(instrument.uncertainties)
     sigmas.pop(WAVELENGTH_SCALE, None)
-    for path, sigma in cell.usual_uncertainties().items():
-        sigmas[path] = max(sigma, sigmas.get(path, 0), spreads.get(path.partition(".")[0], 0))
+    for path, sigma in usual.items():
+        sigmas[path] = max(sigma, sigmas.get(path, 0))
     return replace(instrument, geometry=cell, uncertainties=sigmas, correlations={}, doubt="")
 
 
@@ -70,6 +71,5 @@ def find_unknowns(
     if edges and not stated.keys() & {"window", *edges}:
         modes.append(dict.fromkeys(edges, _WINDOW_SHIFT * start.geometry.path_lengths().width))
 
-    return Unknowns(
-        start, modes, nuisances_of([x for x in causes if x.cause in _NUISANCES], solutions)
-    )
+    nuisances = nuisances_of([x for x in causes if x.cause in _NUISANCES], solutions)
+    return Unknowns(start, modes, nuisances, [START] * len(modes))

@@ -7,17 +7,12 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from ifejax.errors import Problem
-from ifejax.report.words import plain
+from ifejax.workflows.bench import doubts
 from ifejax.workflows.titration.fitting import THREE_SIGMA, Titration
 from ifejax.workflows.titration.laws import YIELD, LawFit, fit_law
 
 # Each of these codes means that the answer should not be quoted, for the reason given.
 GRAVE = {
-    "doubtful-instrument": "the instrument's own fit was not trusted",
-    "same-data": "one curve is given twice",
-    "normalized": "a spectrum is normalized",
-    "scale": "the spectra are not on one scale",
-    "other-excitation": "a spectrum was excited at another wavelength",
     "spectral-shift": "the spectrum shifts as the titrant is added",
     "misfit": "the model does not give the spectra's shapes",
     "control": "the control seems to interact too",
@@ -25,19 +20,26 @@ GRAVE = {
     "wrong-law": "the points follow neither law",
     "outlier": "the data fit only with an error that is not plausible",
     "scatter": "the points scatter too widely about the law",
-    "not-converged": "the fit did not converge",
 }
-_NOTABLE_PULL = 3.5  # standard deviations, as for an instrument
-_GRAVE_PULL = 5.0
 _NOTABLE_SCATTER = 0.03  # more than pipetting each point on its own would give
 _GRAVE_SCATTER = 0.1
 _LINEAR_SHIFT = 3.0  # nm: beyond this, a spectrum's slope no longer tells what its shift does
-_STRETCH = 15.0  # nm over which residuals are averaged, which is less than a band's width
-_NOTABLE_MISFIT = 0.02  # of a spectrum's peak, over such a stretch. The model is good to 1 %.
-_GRAVE_MISFIT = 0.05
 
 
-def shift_problems(titration: Titration) -> Iterator[Problem]:
+def warnings(titration: Titration, scatter: float, is_whole: bool) -> Iterator[Problem]:
+    """All that speaks against the fit. `scatter` is the σ that each point has been given."""
+    yield from _shift(titration)
+    if abs(titration.shift) > _LINEAR_SHIFT:  # which would cause the others too
+        return
+    yield from _law(titration, scatter)
+    if is_whole:
+        yield from _shapes(titration)
+    fit = titration.laws.best
+    pulls = fit.curve.spectra.pulls_at(fit.step)
+    yield from doubts.pull_problems(titration.found.series, pulls, ignored=(YIELD,))
+
+
+def _shift(titration: Titration) -> Iterator[Problem]:
     """A spectrum that shifts as the titrant is added."""
     if shift := titration.shift:
         what = (
@@ -46,25 +48,28 @@ def shift_problems(titration: Titration) -> Iterator[Problem]:
             " filter effect does. That is a sign of binding. The residuals show it as a misfit,"
             " and the constants allow for it only to first order."
         )
-        mend = "Give `emission_wavelength` to fit one wavelength, at which the law holds even so."
+        mend = (
+            "Give `emission_wavelength` to fit one wavelength, at which the law holds even so. If"
+            " the titrant itself fluoresces, give `titrant_yield` instead."
+        )
         yield Problem(
             "", what, mend, "spectral-shift" if abs(shift) > _LINEAR_SHIFT else "slight-shift"
         )
 
 
-def shape_problems(titration: Titration) -> Iterator[Problem]:
+def _shapes(titration: Titration) -> Iterator[Problem]:
     """The spectrum that the model misses most, beyond its noise, if that is by much."""
     found = titration.found
     signal, _, weight, _ = found.scans
     fit = titration.laws.best
     residuals = fit.curve.spectra.residuals_at(fit.step).reshape(signal.shape)
     x = found.series.wavelengths
-    is_near = abs(x - x[:, None]) <= _STRETCH / 2
+    is_near = abs(x - x[:, None]) <= doubts.STRETCH / 2
     precision = np.maximum(weight**2 @ is_near, 1e-300)
     excess = abs((weight * residuals) @ is_near) / precision
     shares = excess * (excess > 4 / np.sqrt(precision)) / (signal * (weight > 0)).max(1)[:, None]
     row, at = np.unravel_index(shares.argmax(), shares.shape)
-    if shares[row, at] > _NOTABLE_MISFIT:
+    if shares[row, at] > doubts.NOTABLE_MISFIT:
         what = (
             f"near {x[at]:.0f} nm the model misses it by {100 * shares[row, at]:.0f} % of its peak."
         )
@@ -72,12 +77,12 @@ def shape_problems(titration: Titration) -> Iterator[Problem]:
             "If the titrant fluoresces, give `titrant_yield`. Hide a Raman line with `mask_raman`,"
             " and check the blank and the titrant's absorbance."
         )
-        code = "misfit" if shares[row, at] > _GRAVE_MISFIT else "slight-misfit"
+        code = "misfit" if shares[row, at] > doubts.GRAVE_MISFIT else "slight-misfit"
         yield Problem(titration.points[row].where, what, mend, code)
 
 
-def law_problems(titration: Titration, scatter: float) -> Iterator[Problem]:
-    """Points that do not follow the chosen law. `scatter` is the σ that each has been given."""
+def _law(titration: Titration, scatter: float) -> Iterator[Problem]:
+    """Points that do not follow the chosen law."""
     _, fit, best, _, drift_factor = titration.laws
     of_control, freedom = titration.control_scatter(fit.curve)
     is_wide = drift_factor > 1 and scatter > _NOTABLE_SCATTER
@@ -117,24 +122,3 @@ def _is_bent(fit: LawFit) -> bool:
         rest = fit.residuals - design @ np.linalg.lstsq(design, fit.residuals)[0]
         left = min(left, rest @ rest)
     return bool(fdtrc(2, freedom, (fit.chi2 - left) / 2 / (left / freedom)) < 0.01)
-
-
-def pull_problems(titration: Titration) -> Iterator[Problem]:
-    """The error that has had to go furthest, if that is not plausible."""
-    fit = titration.laws.best
-    # A level is one of the fit's own values, and harms nothing once it is found.
-    counts = ~np.isin(titration.causes, (YIELD, "background", "dark_level"))
-    pulls = abs(fit.curve.spectra.pulls_at(fit.step)) * counts
-    worst = pulls.argmax()
-    if pulls[worst] > _NOTABLE_PULL:
-        members = titration.members[worst]
-        where = titration.points[members[0]].where if len(members) == 1 else "series"
-        cause = str(titration.causes[worst])
-        what = f"the data fit only if {plain(cause)} is off by {pulls[worst]:.0f} times its σ."
-        mend = (
-            "Check the cell, the `path`, each concentration, and that a control has no interaction."
-            f" Or give the σ of {cause} in `uncertainties`."
-        )
-        yield Problem(
-            where, what, mend, "outlier" if pulls[worst] > _GRAVE_PULL else "slight-outlier"
-        )

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 from scipy.special import chdtri
 
 from ifejax.inference.linearised import Linearised
@@ -41,7 +40,6 @@ _SCATTER_CHANCE = 0.1  # below which the points' scatter is taken for an error o
 _MOST_SCATTER = 0.3
 _SHIFT_PRIOR = 20.0  # nm
 _LEAST_SHIFT = 0.5  # nm: a fluorometer repeats its wavelengths about this well
-_SMOOTHING = 3.0  # nm, of a spectrum whose slope is wanted
 _MAX_ROUNDS = 8
 _SETTLED = 0.25  # in χ²: the answer has moved by less than half its uncertainty in the last round
 
@@ -62,14 +60,13 @@ class Titration:
 
     found: Collapse
     points: Sequence[Point]
-    of_unknowns: Sequence[str]  # the cause of each, among which is a yield for each of `rows`
     model: str | None
     shifted: Sequence[int] = ()  # the solutions whose spectra may shift, as further coordinates
 
     @cached_property
     def causes(self) -> np.ndarray:
-        """Of all the coordinates."""
-        return np.array([*self.of_unknowns, *[SHIFT] * len(self.shifted)])
+        """Of all the coordinates, among which is a yield for each of `rows`."""
+        return np.array([*self.found.series.unknowns.causes, *[SHIFT] * len(self.shifted)])
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -79,9 +76,7 @@ class Titration:
     @cached_property
     def members(self) -> list[tuple[int, ...]]:
         """For each coordinate, the solutions that it changes. It is empty for the instrument's."""
-        unknowns = self.found.series.unknowns
-        nuisances = [x.members for x in unknowns.nuisances]
-        return [()] * len(unknowns.modes) + nuisances + [(row,) for row in self.shifted]
+        return [x or () for x in self.found.series.unknowns.members] + [(i,) for i in self.shifted]
 
     @cached_property
     def _slopes(self) -> np.ndarray:
@@ -103,15 +98,7 @@ class Titration:
     def spectra(self) -> Linearised:
         """With a free yield at each point."""
         found = self.found
-        rows = [found.jacobian]
-        if self.shifted:
-            x = found.series.wavelengths
-            is_seen = found.spectrum != 0
-            spectrum = np.interp(x, x[is_seen], found.spectrum[is_seen])
-            smooth = gaussian_filter1d(spectrum, _SMOOTHING / np.diff(x).mean(), mode="nearest")
-            change = found.scans.throughput * np.gradient(smooth, x)
-            only = np.eye(len(change))[list(self.shifted), :, None]
-            rows += [found.unexplained(change * own).ravel() for own in only]
+        rows = [found.jacobian, *found.of_shifts(self.shifted)]
         is_yield = self.causes == YIELD
         sigmas = np.select([is_yield, self.causes == SHIFT], [_FREE, _SHIFT_PRIOR], 1.0)
         centres = np.where(is_yield, 0, -self._u)
@@ -188,7 +175,7 @@ class Titration:
         fit = self.laws.best
         u = self.found.u
         step = fit.step[: len(u)].copy()
-        is_yield = np.isin(self.of_unknowns, YIELD)
+        is_yield = np.isin(self.found.series.unknowns.causes, YIELD)
         step[is_yield] = _coordinates(fit.yields) - u[is_yield]
         for share in (1, 0.5, 0.25, 0.1, 0):
             there = self.found.moved_to(u + share * step)
@@ -225,7 +212,7 @@ def starting_titration(
     rows = _rows(points, runs)
     own = Variation(YIELD, brighter, "", _YIELD_UNIT)
     nuisances[:0] = [Nuisance(own, row, (row,)) for row in rows.tolist()]  # others depend on them
-    unknowns = Unknowns(instrument, modes, nuisances)
+    unknowns = Unknowns(instrument, modes, nuisances, [x.cause for x in moving])
     series = Series(unknowns, solutions, inversions, solutions[zero].wavelengths, runs)
     found = Collapse(series, np.zeros(len(unknowns)))
 
@@ -238,10 +225,9 @@ def starting_titration(
     )
     design = weight[..., None] * found.throughputs[..., : len(spectra)] * shapes
     heights = np.einsum("jw,jw->j", np.linalg.pinv(design)[:, 0], weight * signal)
-    names = [x.cause for x in moving] + [x.variation.cause for x in nuisances]
     u = found.u.copy()
-    u[np.isin(names, YIELD)] = _coordinates(heights[rows] / heights[zero])
-    return Titration(found.moved_to(u), points, names, model)
+    u[np.isin(unknowns.causes, YIELD)] = _coordinates(heights[rows] / heights[zero])
+    return Titration(found.moved_to(u), points, model)
 
 
 def settled(titration: Titration, is_whole: bool, advance: Advance) -> tuple[Titration, bool]:

@@ -1,18 +1,16 @@
 """`ifejax.titrate`: a binding or quenching constant that the inner filter effect has not faked."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from ifejax.errors import InputError, Problem, collected_warnings, distinct, suggest, warn
+from ifejax.errors import InputError, Problem, collected_warnings, suggest, warn
 from ifejax.io.curves import copies
 from ifejax.medium.tails import ROOM_TEMPERATURE
 from ifejax.optics.geometries import Geometry
 from ifejax.progress import progress_bar
-from ifejax.report.words import listed, plain
 from ifejax.workflows.bench.collapse import with_model_noise
+from ifejax.workflows.bench.doubts import NOT_CONVERGED
 from ifejax.workflows.bench.instrument_file import NamedInstrument, described
 from ifejax.workflows.bench.intrinsic import even_grid
 from ifejax.workflows.bench.inversion import Inversion
@@ -20,22 +18,16 @@ from ifejax.workflows.bench.lamp import lamp_drift
 from ifejax.workflows.bench.names import index_of
 from ifejax.workflows.bench.settings import WATER_SHIFT, Setup, precision_problems, setting_problems
 from ifejax.workflows.bench.unknowns import with_usual_keys
-from ifejax.workflows.bench.variations import Variation
-from ifejax.workflows.titration import checks, curves
+from ifejax.workflows.titration import curves, summary
 from ifejax.workflows.titration.causes import titration_causes
 from ifejax.workflows.titration.fitting import (
-    PREFERRED,
-    SHIFT,
-    Titration,
     settled,
     starting_titration,
 )
-from ifejax.workflows.titration.laws import ONE_SITE, STERN_VOLMER, UNITS
+from ifejax.workflows.titration.laws import UNITS
 from ifejax.workflows.titration.points import Amounts, read_points
-from ifejax.workflows.titration.project import project_text
 from ifejax.workflows.titration.results import TitrationResult
 from ifejax.workflows.titration.solutions import Solutes, read_solutions, with_models, zero_of
-from ifejax.workflows.titration.verdict import claim
 
 _LEAST_YIELD = 1e-6  # stands for 0: a solute that emits nothing again still has a signal
 _WATER = 1.333  # the refractive index in an idealised cell, where it cancels
@@ -172,10 +164,8 @@ def titrate(
         if problems:
             raise InputError(*problems)
 
-        cell, spreads = with_usual_keys(given.geometry, stated)
-        usual = cell.usual_uncertainties()
-        wider = {key: max(x, spreads.get(key.partition(".")[0], 0)) for key, x in usual.items()}
-        start = replace(given, geometry=cell, uncertainties=wider | dict(given.uncertainties))
+        cell, usual = with_usual_keys(given.geometry, stated)
+        start = replace(given, geometry=cell, uncertainties=usual | dict(given.uncertainties))
         setup = Setup(
             instrument=start,
             path=path,
@@ -217,10 +207,10 @@ def titrate(
             points = [point for points in runs for point in points]
             titration = starting_titration(points, inversions, numbers, zero, start, causes, model)
             titration, converged = settled(titration, is_whole, advance)
-    notes = [*_notes(titration, solutes)]
-    if spreads:
-        notes.append(f"The cell has usual values for {listed(map(plain, spreads))}.")
-    result = _result(titration, converged, causes, emission_wavelength, doubts, notes)
+    guessed = [key for key in given.geometry.unstated() if key not in cell.unstated()]
+    notes = [*summary.notes(titration, solutes, guessed)]
+    doubts += [] if converged else [NOT_CONVERGED]
+    result = summary.result(titration, causes, emission_wavelength, doubts, notes)
     for problem in result.warnings:
         warn(problem)
     return result
@@ -234,107 +224,3 @@ def _at_one_wavelength(inversion: Inversion, wavelength: float) -> Inversion:
         what = f"{solution.name} has no usable point at {wavelength:g} nm."
         raise InputError(Problem("emission_wavelength", what, "Check it, and the masks."))
     return replace(inversion, reliable=reliable)
-
-
-def _result(
-    titration: Titration,
-    converged: bool,
-    causes: Sequence[Variation],
-    wavelength: float | None,
-    doubts: Sequence[Problem],
-    notes: Sequence[str],
-) -> TitrationResult:
-    laws = titration.laws
-    fit = laws.chosen
-    found = titration.found
-    sigmas = {x.cause: x.sigma for x in causes if x.sigma}
-    sigmas["lamp_drift"] *= laws.drift_factor
-    warnings = [*doubts, *checks.shift_problems(titration)]
-    if not any(x.code == "spectral-shift" for x in warnings):  # which would cause these too
-        warnings += checks.law_problems(titration, sigmas["lamp_drift"])
-        warnings += checks.shape_problems(titration) if wavelength is None else ()
-        warnings += checks.pull_problems(titration)
-    if not converged:
-        mend = "Check the cell's `size` and `view`, the `path`, and each concentration."
-        warnings.append(Problem("", "The fit did not converge.", mend, "not-converged"))
-    codes = {problem.code for problem in warnings}
-    doubt = next((reason for code, reason in checks.GRAVE.items() if code in codes), "")
-
-    parameters, limits, sentences = claim(laws)
-    if doubt:
-        sentences = f"Do not quote this result: {doubt}. The warnings say what to do."
-    largest = next(iter(next(iter(parameters.values())).budget))
-    advice = [
-        f"The largest part of the uncertainty comes from {plain(largest)}. "
-        + ("Give a `control`, or fit the cell as an `instrument`." if x.is_of_cell else x.advice)
-        for x in causes
-        if x.cause == largest
-    ]
-    is_used = found.scans.weight > 0
-    measured = np.array(
-        [
-            np.interp(found.series.wavelengths, x.wavelengths, x.signal)
-            for x in found.series.solutions
-        ]
-    )
-    zero = zero_of(titration.points)
-    if wavelength is None:
-        wavelength = float(found.series.wavelengths[(measured * is_used)[zero].argmax()])
-    parts = curves.error_parts(titration)
-    columns = curves.curve_columns(titration, parts, wavelength)
-    unshifted = fit.step * (titration.causes != SHIFT)
-    residuals = fit.curve.spectra.residuals_at(unshifted).reshape(is_used.shape)
-    return TitrationResult(
-        parameters=parameters,
-        converged=converged,
-        trusted=not doubt,
-        verdict=sentences,
-        warnings=distinct(*warnings),
-        notes=tuple(notes),
-        advice=tuple(advice[:1]),
-        model=fit.model,
-        interacts=laws.interacts,
-        limits=limits,
-        points=columns,
-        apparent={
-            key: curves.usual_constants(fit.model, columns, key) for key in ("raw", "textbook")
-        },
-        chi2={"no interaction": fit.null_chi2()} | {key: x.chi2 for key, x in laws.fits.items()},
-        emission_wavelength=wavelength,
-        names=tuple(x.where for x in titration.points),
-        wavelengths=found.series.wavelengths,
-        measured=np.where(is_used, measured, np.nan),
-        residuals=np.where(is_used, residuals, np.nan),
-        _titrants=np.array([x.titrant for x in titration.points]),
-        _runs=np.array(found.series.runs),
-        _sigmas=sigmas,
-        _project=project_text(fit, parts),
-    )
-
-
-def _notes(titration: Titration, solutes: Solutes) -> Iterator[str]:
-    fits, chosen, _, interacts, drift_factor = titration.laws
-    gain = fits[STERN_VOLMER].chi2 - fits[ONE_SITE].chi2
-    if interacts and abs(gain) < PREFERRED and chosen.yields.min() < 1:
-        yield (
-            "Both laws fit about equally well. Intensities cannot tell collisions from a dark"
-            " complex, but lifetimes can: only collisions shorten them."
-        )
-    elif interacts and titration.model is None:
-        yield f"The law {chosen.model} was chosen. The two differ by {abs(gain):.0f} in χ²."
-    if drift_factor > 1:
-        yield (
-            "The points scatter more than the lamp's drift and the pipetting explain, so the drift"
-            f" is taken {drift_factor:.2g} times as large."
-        )
-    if titration.points[0].file is None:
-        yield (
-            "Each intensity is taken to have had its blank subtracted, and the titrant to emit"
-            " nothing at that wavelength."
-        )
-    if solutes.titrant_yield is not None:
-        yield "The titrant is taken to keep its own spectrum and its yield, also where it is bound."
-    if solutes.titrant_absorbance is None and solutes.absorbance is not None:
-        yield "The fluorophore's absorbance is that of the zero point. `absorbance` is not used."
-    if solutes.titrant_absorbance is not None:
-        yield "The absorbances are taken to add: binding changes neither."

@@ -78,10 +78,14 @@ def read_points(role: str, series: Any, amounts: Amounts) -> list[Point]:
 def _entries(sheet: Any, name: str) -> list[Entry]:
     try:
         rows = read_sheet(sheet, ("name", *_CURVES, *_NUMBERS, *_OF_FILE), files=_NUMBERS)
-    except InputError:
+    except InputError as error:
         if columns := _columns(sheet, name):
             return columns
-        raise
+        if error.problems[0].code != "no-headings":
+            raise
+        what = "its first row has neither a sheet's headings, nor amounts of titrant with a unit."
+        mend = 'Head a sheet "file, titrant (uM)", or each column of spectra like "2.5 uM".'
+        raise InputError(Problem(name, what, mend)) from None
     return [(where := f"{name}: line {row.line}", _entry(where, row)) for row in rows]
 
 

@@ -220,7 +220,7 @@ def _inverted(solution: Solution, grid: np.ndarray, is_thermal: bool) -> Inversi
             [found] = invert_dilutions([solution], grid, is_thermal)
         # Tryptophan's two spectra are no thermal pair, which matters only for a thermal tail.
         for problem in doubts:
-            if is_thermal or problem.code != "not-one-dye":
+            if is_thermal or problem.code not in ("not-one-dye", "mismatched-pair"):
                 warn(problem)
         return found
     band = np.exp(-0.5 * ((grid - solution.wavelengths[0]) / _GUESSED_WIDTH) ** 2)

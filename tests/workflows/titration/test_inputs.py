@@ -90,6 +90,16 @@ def test_headings_may_be_concentrations(folder):
     assert result.points["point"][1] == 'table.csv: column "2 uM"'
 
 
+def test_headings_need_their_unit(folder):
+    with pytest.raises(ife.InputError, match=r"table\.csv: its first row .* with a unit"):
+        titrate(table(folder, [f"{1e6 * x:g}" for x in TITRANT]), fluorophore="4 uM")
+
+
+def test_a_series_is_not_its_own_control(folder):
+    result = titrate(folder / "sheet.csv", control=folder / "sheet.csv")
+    assert "one curve is given twice" in result.verdict and not result.trusted
+
+
 def intensity(point):
     return {key: point[key] for key in ("fluorophore", "titrant")} | {
         "intensity": spectrum(point["fluorophore"], point["titrant"], LAW, x=350)
