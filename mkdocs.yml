@@ -47,6 +47,7 @@ nav:
       - Correct a spectrum: correct.md
       - Get a yield you can trust: yields.md
       - Measure a lifetime: lifetimes.md
+      - Fit a titration: titrations.md
       - Describe your instrument: instrument.md
       - Measure a day's samples: sheets.md
       - Fit a dilution series: series.md

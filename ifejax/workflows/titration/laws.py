@@ -29,7 +29,7 @@ SIGMAS_95 = 1.96
 
 _KNEE = 0.02  # the relative yield below which `warped` is linear
 _REACH = 1e3  # how far beyond the titration's concentrations a dissociation constant is sought
-_PROFILE_POINTS = 601
+_PROFILE_POINTS = 600
 _PROFILE_SIGMAS = 6.0  # on each side of a Stern-Volmer constant
 _DIFFERENCE = 1e-6
 
@@ -191,13 +191,22 @@ class LawFit(Iterate):
         """Of the first constant at 95 %, from its profile likelihood. That of K_d may be open."""
         if self.model == STERN_VOLMER:
             reach = _PROFILE_SIGMAS / np.linalg.norm(self.jacobian)
-            fits = map(self.moved_to, self.u + np.linspace([-reach], [reach], _PROFILE_POINTS))
-            found = [x.constants[0] for x in fits if x.chi2 < self.chi2 + SIGMAS_95**2]
-            return float(min(found)), float(max(found))
-        u, chi2 = self.profile
-        inside = np.flatnonzero(chi2 < max(self.chi2 + SIGMAS_95**2, chi2.min() + 1e-9))
-        edges = np.array([0, *np.exp((u[1:, 0] + u[:-1, 0]) / 2), np.inf])
-        return float(edges[inside[0]]), float(edges[inside[-1] + 1])
+            u = self.u + np.linspace([-reach], [reach], _PROFILE_POINTS // 5)
+            chi2 = np.array([self.moved_to(each).chi2 for each in u])
+        else:
+            u, chi2 = self.profile
+        # The root of Δχ² is nearly straight on each side, so it is that which is interpolated.
+        roots = np.sqrt(np.clip(chi2 - self.chi2, 0, 1e6))
+        inside = np.flatnonzero(roots <= max(SIGMAS_95, roots.min()))
+        ends = []
+        for last, way in ((inside[0], -1), (inside[-1], 1)):
+            pair = [last, last + way]
+            is_open = not 0 <= last + way < len(u)
+            ends.append(way * np.inf if is_open else np.interp(SIGMAS_95, roots[pair], u[pair, 0]))
+        if self.model == ONE_SITE:
+            return math.exp(ends[0]), math.exp(ends[1])
+        low, high = np.clip(ends, u.min(), u.max()) / self.curve.concentrations[1].max()
+        return float(low), float(high)
 
     def estimates(self) -> dict[str, Estimate]:
         """The constants, with the part that each cause has in their uncertainties."""

@@ -24,6 +24,7 @@ def pictures(result: TitrationResult) -> Iterator[Picture]:
     for run in np.unique(result._runs) if np.isfinite(result.measured[0]).sum() > 1 else ():
         whose = "control" if run else "titration"
         figure = _spectra_figure(result, result._runs == run)
+        figure.axes[0].set_title(f"The {whose}", fontsize="medium")
         yield Picture("Spectra", f"The spectra of the {whose}, and their residuals", figure)
 
 

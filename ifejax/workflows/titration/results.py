@@ -116,7 +116,7 @@ class TitrationResult(JobResult):
         keys = ["point", "titrant_mol_per_L", *CURVES, "uncertainty", "shared_uncertainty"]
         for name, titrant, *numbers in zip(*map(self.points.get, keys), strict=True):
             rows.append(
-                [str(name), molar(titrant) if titrant else "0", *map("{:.3f}".format, numbers)]
+                [str(name), molar(titrant, 3) if titrant else "0", *map("{:.3f}".format, numbers)]
             )
         caption = f"Intensities over that with no titrant. {POINTS} has them in full."
         yield Table("Points", rows, caption, is_detail=True)

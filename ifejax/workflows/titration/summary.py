@@ -95,7 +95,7 @@ def notes(titration: Titration, solutes: Solutes, guessed: Sequence[str]) -> Ite
             " complex, but lifetimes can: only collisions shorten them."
         )
     elif interacts and titration.model is None:
-        yield f"The law {chosen.model} was chosen. The two differ by {abs(gain):.0f} in χ²."
+        yield f"Of the two laws, {chosen.model} was chosen. They differ by {abs(gain):.0f} in χ²."
     if drift_factor > 1:
         yield (
             "The points scatter more than the lamp's drift and the pipetting explain, so the drift"

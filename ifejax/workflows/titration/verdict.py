@@ -30,10 +30,10 @@ def molar_unit(concentration: float) -> tuple[str, float]:
     return next((x for x in _PREFIXES.items() if concentration >= x[1]), ("pM", 1e-12))
 
 
-def molar(concentration: float) -> str:
-    """As text, to two digits."""
+def molar(concentration: float, digits: int = 2) -> str:
+    """As text, with its unit."""
     unit, size = molar_unit(concentration)
-    return f"{float(f'{concentration / size:.2g}'):g} {unit}"
+    return f"{float(f'{concentration / size:.{digits}g}'):g} {unit}"
 
 
 def per_molar(constant: float) -> str:
@@ -102,8 +102,8 @@ def _of_one_site(fit: LawFit, parameters: dict[str, Estimate]) -> Claim:
     if not (is_weak or is_tight):
         parameters[DISSOCIATION] = _covering(constant, low, high)
         sentences = (
-            f"The dissociation constant lies between {molar(low)} and {molar(high)} (95 %), and"
-            f" the titration reaches {100 * reached:.0f} % of saturation."
+            f"The dissociation constant lies between {molar(low, 3)} and {molar(high, 3)} (95 %),"
+            f" and the titration reaches {100 * reached:.0f} % of saturation."
         )
         return Claim(parameters, {}, sentences)
     parameters[DISSOCIATION] = _undetermined(constant)

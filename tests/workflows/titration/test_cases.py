@@ -1,6 +1,9 @@
 """The commands of cases/titration, whose spectra are of traced photons in a real cuvette."""
 
 import json
+import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -44,3 +47,20 @@ def test_constant_and_posterior(name, key, share, tmp_path, monkeypatch):
     else:  # the law's own bend makes it narrower than the linear total, so the limit is safe
         highest = posterior["value"] + 2 * posterior["stderr"]
         assert highest < result["limits"][key][1] < 1.3 * highest
+
+
+def test_the_worked_example_gives_its_readmes_table(tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).parents[3] / "fits/titration", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    readme = Path("README.md").read_text(encoding="utf-8")
+    words = shlex.split(readme.split("```")[1].replace("\\\n", " ").splitlines()[1])
+    result = run(words[1 : words.index("--out")], tmp_path / "again")
+    assert result["trusted"] and not result["warnings"]
+    rows = re.findall(r"^\| `(\S+)`([^|]*)\| (\S+) \|.*\| (\S+) ± (\S+) \|$", readme, re.MULTILINE)
+    assert len(rows) == 2
+    for key, unit, *numbers in rows:
+        true, value, total = (float(x) * (1e-6 if "µM" in unit else 1) for x in numbers)
+        found = result["parameters"][key]
+        assert abs(found["value"] - true) < 2 * found["uncertainty"]
+        assert found["value"] == pytest.approx(value, abs=0.2 * total)
+        assert found["uncertainty"] == pytest.approx(total, rel=0.15)

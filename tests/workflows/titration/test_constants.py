@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 
 import numpy as np
 import pytest
@@ -32,6 +33,14 @@ def test_binding_is_chosen_and_found(bound):
     assert holds(bound.parameters[KD], 12e-6, 0.06)
     assert holds(bound.parameters["bound_brightness"], 0.4, 0.04)
     assert bound.chi2["one-site"] < 20 < bound.chi2["stern-volmer"] < bound.chi2["no interaction"]
+
+
+def test_a_well_determined_constant_has_a_nearly_symmetric_interval(bound):
+    found = bound.parameters[KD]
+    low, high = map(float, re.search(r"between (\S+) µM and (\S+) µM", bound.verdict).groups())
+    linear = math.sqrt(found.uncertainty**2 - found.budget["asymmetry"] ** 2)
+    assert math.log(high / low) / 2 == pytest.approx(1.96 * linear / found.value, rel=0.06)
+    assert 1e-6 * high == pytest.approx(found.value + 1.96 * found.uncertainty, rel=0.005)
 
 
 def test_the_three_curves_are_right_in_the_saved_table(bound, tmp_path):
