@@ -198,14 +198,14 @@ class LawFit(Iterate):
         # The root of Δχ² is nearly straight on each side, so it is that which is interpolated.
         roots = np.sqrt(np.clip(chi2 - self.chi2, 0, 1e6))
         inside = np.flatnonzero(roots <= max(SIGMAS_95, roots.min()))
-        ends = []
+        ends: list[float] = []
         for last, way in ((inside[0], -1), (inside[-1], 1)):
             pair = [last, last + way]
             is_open = not 0 <= last + way < len(u)
             ends.append(way * np.inf if is_open else np.interp(SIGMAS_95, roots[pair], u[pair, 0]))
         if self.model == ONE_SITE:
             return math.exp(ends[0]), math.exp(ends[1])
-        low, high = np.clip(ends, u.min(), u.max()) / self.curve.concentrations[1].max()
+        low, high = np.clip(np.array(ends), u.min(), u.max()) / self.curve.concentrations[1].max()
         return float(low), float(high)
 
     def estimates(self) -> dict[str, Estimate]:

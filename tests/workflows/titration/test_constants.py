@@ -58,6 +58,13 @@ def test_the_three_curves_are_right_in_the_saved_table(bound, tmp_path):
     assert column("textbook") == pytest.approx(true, rel=0.03)  # this cell is the textbook's own
 
 
+def test_a_corrected_point_keeps_its_own_error():
+    series = points(BINDS)
+    before = titrate(series).points["corrected"]
+    series[2]["file"] = SCANNED, 1.015 * series[2]["file"][1]
+    assert titrate(series).points["corrected"][2] / before[2] == pytest.approx(1.015, abs=0.004)
+
+
 def test_a_control_removes_the_error_of_a_misplaced_window():
     off = {"window": (0.5, 0.7)}
     series = points(quenching(4000), **off)
@@ -77,6 +84,9 @@ def test_shading_alone_is_no_interaction(model):
     if model:
         assert math.isinf(result.parameters[KD].uncertainty)
     else:
+        found = result.parameters[K]
+        reach = max(found.value, 0) + 1.96 * found.uncertainty
+        assert 0.999 * reach < result.limits[K][1] < 1.2 * reach
         assert result.apparent["raw"][K] > 10_000
 
 
