@@ -78,14 +78,11 @@ def read_points(role: str, series: Any, amounts: Amounts) -> list[Point]:
 def _entries(sheet: Any, name: str) -> list[Entry]:
     try:
         rows = read_sheet(sheet, ("name", *_CURVES, *_NUMBERS, *_OF_FILE), files=_NUMBERS)
-    except InputError as error:
-        if columns := _columns(sheet, name):
-            return columns
-        if error.problems[0].code != "no-headings":
-            raise
-        what = "its first row has neither a sheet's headings, nor amounts of titrant with a unit."
-        mend = 'Head a sheet "file, titrant (uM)", or each column of spectra like "2.5 uM".'
-        raise InputError(Problem(name, what, mend)) from None
+    except InputError as as_sheet:
+        try:  # an export's header may hold a word such as "Name", and yet be no sheet's
+            return _columns(sheet, name)
+        except InputError as as_table:
+            raise as_table if as_sheet.problems[0].code == "no-headings" else as_sheet from None
     return [(where := f"{name}: line {row.line}", _entry(where, row)) for row in rows]
 
 
@@ -98,7 +95,7 @@ def _entry(where: str, row: Row) -> dict[str, Any]:
     except InputError as error:
         raise InputError(*(x.under(where, ": ") for x in error.problems)) from None
     if "intensity" in entry:  # its unit is of no account
-        entry["intensity"] = entry["intensity"].split()[0]
+        entry["intensity"] = re.sub(r"\s+[^\d\s].*", "", entry["intensity"])
     for key in row.cells.keys() & _OF_FILE if "file" not in entry else ():
         what = "it describes a spectrum's file, and the row has none."
         raise InputError(Problem(f"{where}: {key}", what, "Apply it yourself, or use its flag."))
@@ -106,16 +103,22 @@ def _entry(where: str, row: Row) -> dict[str, Any]:
 
 
 def _columns(table: Any, name: str) -> list[Entry]:
-    """Those of a file of spectra, if their headings state the titrant's concentration or volume."""
+    """Those of a file of spectra, whose headings state the titrant's concentration or volume."""
     keys = curve_table(table)
     try:
         with collected_warnings():  # they come again as each spectrum is read
             traces = read(keys["file"], sheet=keys.get("sheet")).traces
-    except InputError:
-        return []
+    except InputError as error:
+        [fault, *_] = error.problems
+        what = f"it has no sheet's headings, such as `file`, and as a table of spectra: {fault}"
+        raise InputError(Problem(name, what)) from None
     stated = {trace.name: _HEADING.findall(trace.name) for trace in traces}
+    if not any(stated.values()):
+        what = "its first row has neither a sheet's headings, nor amounts of titrant with a unit."
+        mend = 'Head a sheet "file, titrant (uM)", or each column of spectra like "2.5 uM".'
+        raise InputError(Problem(name, what, mend))
     entries = []
-    for heading, found in stated.items() if any(stated.values()) else ():
+    for heading, found in stated.items():
         where = f'{name}: column "{heading}"'
         if len(found) != 1:
             what = "its heading does not state one amount of titrant."

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,11 @@ POINTS = "corrected.csv"
 FILES = (POINTS, PROJECT, LEVEL)
 CURVES = {"raw": "As measured", "textbook": "Textbook correction", "corrected": "Corrected"}
 _SYMBOLS = {QUENCHING: "K", DISSOCIATION: "Kd", "bound_brightness": "b"}
-_TEXTS = {QUENCHING: per_molar, DISSOCIATION: molar, "bound_brightness": "{:.2f}".format}
+_TEXTS: dict[str, Callable[[float], str]] = {
+    QUENCHING: per_molar,
+    DISSOCIATION: molar,
+    "bound_brightness": "{:.2f}".format,
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)

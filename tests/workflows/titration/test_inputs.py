@@ -85,7 +85,9 @@ def test_every_form_of_the_same_spectra(form, folder, expected):
 
 
 def test_headings_may_be_concentrations(folder):
-    result = titrate(table(folder, [f"{1e6 * x:g} uM" for x in TITRANT]), fluorophore="4 uM")
+    file = table(folder, [f"{1e6 * x:g} uM" for x in TITRANT])
+    file.write_text("Name,BSA with warfarin\n" + file.read_text())
+    result = titrate(file, fluorophore="4 uM")
     assert result.points["titrant_mol_per_L"] == pytest.approx(TITRANT)
     assert result.points["point"][1] == 'table.csv: column "2 uM"'
 
@@ -93,6 +95,15 @@ def test_headings_may_be_concentrations(folder):
 def test_headings_need_their_unit(folder):
     with pytest.raises(ife.InputError, match=r"table\.csv: its first row .* with a unit"):
         titrate(table(folder, [f"{1e6 * x:g}" for x in TITRANT]), fluorophore="4 uM")
+
+
+def test_a_bad_cell_of_a_table_is_named(folder):
+    file = table(folder, [f"{1e6 * x:g} uM" for x in TITRANT])
+    lines = file.read_text().splitlines()
+    lines[30] = lines[30].replace(",", ",about ", 1)
+    file.write_text("\n".join(lines))
+    with pytest.raises(ife.InputError, match="line 31"):
+        titrate(file, fluorophore="4 uM")
 
 
 def test_a_series_is_not_its_own_control(folder):
@@ -183,6 +194,17 @@ def cropped(low, high):
 def test_faulty_settings(settings, message):
     with pytest.raises(ife.InputError, match=message):
         titrate(SERIES, **settings)
+
+
+def test_a_sheet_of_intensities(tmp_path):
+    rows = [(x, 9000 / (1 + 0.01 * x)) for x in range(0, 300, 50)]
+    sheet = write(tmp_path / "sheet.csv", "Titrant (mM),Intensity (a.u.)", rows)
+    settings = AT_350 | {"titrant_absorbance": "none", "fluorophore": "4 uM"}
+    found = titrate(sheet, **settings).parameters["stern_volmer_constant"]
+    assert found.value == pytest.approx(10, rel=1e-3)
+    sheet.write_text(sheet.read_text().replace("9000.0", "9 000"))
+    with pytest.raises(ife.InputError, match="line 2: intensity"):
+        titrate(sheet, **settings)
 
 
 def test_steps_are_not_taken_for_a_total(folder):
