@@ -11,6 +11,7 @@ REQUIRED = {
     "read": {"FILE"},
     "correct": {"ABSORBANCE", "EMISSION", "--out", "--quantum-yield", "--cell"},
     "yield": {"SAMPLE", "--absorbance", "--out"},
+    "titrate": {"SERIES", "--out", "--quantum-yield", "--cell"},
     "instrument": {"SHEET", "--out", "--quantum-yield", "--refractive-index", "--cell"},
     "lifetime": {"--out"},
     "sheet": {"FOLDER", "--out"},

@@ -29,7 +29,7 @@ _LINEAR_SHIFT = 3.0  # nm: beyond this, a spectrum's slope no longer tells what 
 def warnings(titration: Titration, scatter: float, is_whole: bool) -> Iterator[Problem]:
     """All that speaks against the fit. `scatter` is the σ that each point has been given."""
     yield from _shift(titration)
-    if abs(titration.shift) > _LINEAR_SHIFT:  # which would cause the others too
+    if _is_grave_shift(titration):  # which would cause the others too
         return
     yield from _law(titration, scatter)
     if is_whole:
@@ -37,6 +37,11 @@ def warnings(titration: Titration, scatter: float, is_whole: bool) -> Iterator[P
     fit = titration.laws.best
     pulls = fit.curve.spectra.pulls_at(fit.step)
     yield from doubts.pull_problems(titration.found.series, pulls, ignored=(YIELD,))
+
+
+def _is_grave_shift(titration: Titration) -> bool:
+    """Any shift belies a verdict of no interaction."""
+    return abs(titration.shift) > _LINEAR_SHIFT * titration.laws.interacts
 
 
 def _shift(titration: Titration) -> Iterator[Problem]:
@@ -53,7 +58,7 @@ def _shift(titration: Titration) -> Iterator[Problem]:
             " the titrant itself fluoresces, give `titrant_yield` instead."
         )
         yield Problem(
-            "", what, mend, "spectral-shift" if abs(shift) > _LINEAR_SHIFT else "slight-shift"
+            "", what, mend, "spectral-shift" if _is_grave_shift(titration) else "slight-shift"
         )
 
 

@@ -164,9 +164,8 @@ class Titration:
         free = replace(self, shifted=[row for row in self.rows if self.points[row].titrant])
         before, after = (x.spectra.chi2_at(x.spectra.step) for x in (self, free))
         count = np.count_nonzero(self.found.residuals)
-        is_needed = (before - after) / max(after / count, 1) > chdtri(
-            len(free.shifted), THREE_SIGMA
-        )
+        gain = (before - after) / max(after / count, 1)
+        is_needed = gain > chdtri(len(free.shifted), THREE_SIGMA)
         is_needed &= after - 2 * count < before - after  # or the misfit has another cause
         return free if is_needed and abs(free.shift) > _LEAST_SHIFT else self
 
@@ -205,9 +204,15 @@ def starting_titration(
     solutions = [x.solution for x in inversions]
     moving = [x for x in causes if x.steps and x.sigma != 0]
     modes = [{key: step * (x.sigma or 1) for key, step in (x.steps or {}).items()} for x in moving]
+    run_of = dict(zip((x.name for x in solutions), runs, strict=True))
+    others = [
+        x._replace(group=lambda each: run_of[each.name]) if x.cause == "dark_level" else x
+        for x in causes
+        if not x.steps
+    ]
     nuisances = [
         x._replace(members=()) if x.variation.cause in STOCKS else x
-        for x in nuisances_of([x for x in causes if not x.steps], solutions)
+        for x in nuisances_of(others, solutions)
     ]
     rows = _rows(points, runs)
     own = Variation(YIELD, brighter, "", _YIELD_UNIT)

@@ -74,20 +74,21 @@ def _no_interaction(laws: Laws, parameters: dict[str, Estimate]) -> Claim:
     # An estimate below 0 must not make the limit tighter than the experiment can be.
     highest = max(fit.interval()[1], max(found.value, 0) + SIGMAS_95 * found.uncertainty)
     loss = 1 - stern_volmer(fit.curve.concentrations[1].max(), highest)
-    sentences = (
-        "There is no interaction beyond the inner filter effect, within the uncertainty. The upper"
-        f" limit on the Stern-Volmer constant is {per_molar(highest)} (95 %), which would lower the"
-        f" yield by {100 * loss:.2g} % at the end of the titration."
+    sentences = "There is no interaction beyond the inner filter effect, within the uncertainty."
+    if abs(found.value) > SIGMAS_95 * found.uncertainty:
+        sentences = (
+            "No interaction beyond the inner filter effect is established: the constant lies"
+            f" {abs(found.value) / found.uncertainty:.1f} standard deviations from 0, and 3 are"
+            " needed. A `control` or more points would decide."
+        )
+    sentences += (
+        f" The upper limit on the Stern-Volmer constant is {per_molar(highest)} (95 %), which would"
+        f" lower the yield by {100 * loss:.2g} % at the end of the titration."
     )
     limits = {QUENCHING: (-math.inf, highest)}
     if laws.chosen.model == ONE_SITE:
         parameters = {key: _undetermined(x) for key, x in parameters.items()}
         sentences += " Binding that leaves the yield as it is cannot be seen."
-    if abs(found.value) > SIGMAS_95 * found.uncertainty:
-        sentences += (
-            f" The constant lies {abs(found.value) / found.uncertainty:.1f} standard deviations"
-            " from 0, and 3 are needed. A `control` would decide."
-        )
     return Claim(parameters, limits, sentences)
 
 

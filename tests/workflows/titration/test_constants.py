@@ -65,6 +65,7 @@ def test_a_corrected_point_keeps_its_own_error():
     assert titrate(series).points["corrected"][2] / before[2] == pytest.approx(1.015, abs=0.004)
 
 
+@pytest.mark.slow
 def test_a_control_removes_the_error_of_a_misplaced_window():
     off = {"window": (0.5, 0.7)}
     series = points(quenching(4000), **off)
@@ -137,6 +138,7 @@ def test_a_complex_may_be_dark_or_far_brighter(brightness):
     assert result.parameters["bound_brightness"].value == pytest.approx(brightness, 0.03, 0.005)
 
 
+@pytest.mark.slow
 def test_a_shift_is_named_and_one_wavelength_mends_it():
     series = points(BINDS, shift=-8)
     result = titrate(series, uncertainties=KNOWN_CELL)
@@ -144,6 +146,21 @@ def test_a_shift_is_named_and_one_wavelength_mends_it():
     assert "the spectrum shifts" in result.verdict and "blue" in result.warnings[0]
     mended = titrate(series, uncertainties=KNOWN_CELL, emission_wavelength=340)
     assert mended.trusted and holds(mended.parameters[KD], 12e-6, 0.1)
+
+
+@pytest.mark.slow
+def test_a_small_shift_is_allowed_for_but_is_not_no_interaction():
+    result = titrate(points(binding(12e-6, 0.6), shift=-2.5), uncertainties=KNOWN_CELL)
+    assert result.trusted and codes(result) == {"slight-shift"}
+    assert holds(result.parameters[KD], 12e-6, 0.1)
+    alone = titrate(points(binding(12e-6, 1), shift=-2), uncertainties=KNOWN_CELL)
+    assert "the spectrum shifts" in alone.verdict and not alone.trusted
+
+
+def test_a_hint_of_quenching_is_not_called_none():
+    result = titrate(points(quenching(1400)))
+    assert result.verdict.startswith("No interaction beyond the inner filter effect is established")
+    assert not result.interacts and result.limits[K][1] > 1400
 
 
 def two_sites(own, other):
@@ -157,6 +174,7 @@ def glowing(series):
     return series
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("series", "settings", "code"),
     [
@@ -181,6 +199,7 @@ def test_scatter_widens_the_uncertainty():
     assert holds(rough.parameters[K], 2e4, 0.2) and rough.trusted
 
 
+@pytest.mark.slow
 def test_a_raman_line_can_be_masked():
     series = points(BINDS, excitation=295)
     for point in series:
