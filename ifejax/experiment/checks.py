@@ -15,6 +15,7 @@ from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.observables.base import WAVELENGTHS, on_the_grid
 from ifejax.experiment.paths import Experiment
 from ifejax.medium import Medium
+from ifejax.medium.titrant_checks import titrant_constraints, titrants
 from ifejax.optics.detector import Detector
 from ifejax.optics.source import source_problems
 from ifejax.parts import Constraint, Slot, descend, is_concrete, not_none, on_host, parts, updated
@@ -52,10 +53,12 @@ def constraints(
 
 def _titration_constraints(project: Experiment, view: Callable[[Any], Any]) -> Iterator[Constraint]:
     """Those at each measurement's own concentrations."""
-    if project.medium.titrants:
+    if titrants(project.medium.components):
         medium = view(project.medium)
         for measurement in project.measurements.values():
-            yield from medium.titration_constraints(view(measurement.concentrations or {}))
+            stated = view(measurement.concentrations or {})
+            known = {name: stated[name] for name in stated.keys() & medium.components.keys()}
+            yield from titrant_constraints(medium.at_concentrations(known).components)
 
 
 def change_problems(project: Experiment, changed: Sequence[Slot]) -> list[Problem]:
@@ -90,7 +93,7 @@ def problems(project: Experiment) -> Iterator[Problem]:
         if item.kind.is_time_resolved:
             for key in project.medium.missing_delays():
                 found.append(Problem(key, "a decay needs it.", "Give it in ns.", "missing"))
-            for key in project.medium.titrants:
+            for key in titrants(project.medium.components):
                 what = "it does not say what becomes of the lifetime, which a decay needs."
                 mend = "For dynamic quenching, give a transfer with `stern_volmer` in its place."
                 found.append(Problem(f"components.{key}.titrant", what, mend))
@@ -100,7 +103,7 @@ def problems(project: Experiment) -> Iterator[Problem]:
             for constraint in _measurement_constraints(name, *host):
                 if not constraint.holds:
                     yield constraint.problem
-    if project.medium.titrants and is_concrete(project):
+    if titrants(project.medium.components) and is_concrete(project):
         yield from (x.problem for x in _titration_constraints(project, on_host) if not x.holds)
 
 

@@ -52,7 +52,7 @@ class Linearised:
         """
         with_coordinates = slopes @ self.covariance
         gain = with_coordinates @ self.jacobian
-        causes = self.causes
         of_priors = with_coordinates / self.sigmas
-        errors = {cause: of_priors[:, causes == cause] for cause in dict.fromkeys(causes.tolist())}
+        distinct = dict.fromkeys(self.causes.tolist())
+        errors = {cause: of_priors[:, self.causes == cause] for cause in distinct}
         return errors | {STATISTICAL: gain, MISFIT: gain * np.sqrt(excess)}

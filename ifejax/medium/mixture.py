@@ -14,6 +14,7 @@ from ifejax.kernels.cascade import Cascade, transition_matrix
 from ifejax.kernels.grid import trapezoid_weights
 from ifejax.medium.components import Component, DelayLike, Transfer
 from ifejax.medium.tails import ROOM_TEMPERATURE, shifted, thermal_tail
+from ifejax.medium.titrant_checks import titrant_constraints, titrant_problems
 from ifejax.medium.transfers import Network
 from ifejax.parts import (
     NON_NEGATIVE,
@@ -92,11 +93,6 @@ class Medium(Part):
     def emitters(self) -> list[str]:
         """The components that emit, in the order of the transition matrix's rows."""
         return sorted(name for name, part in self.components.items() if part.emission is not None)
-
-    @property
-    def titrants(self) -> dict[str, str]:
-        """For each component that has a `titrant`, that one's name."""
-        return {name: x.titrant for name, x in self.components.items() if x.titrant is not None}
 
     @property
     def attenuation(self) -> Float[Array, " L"]:
@@ -269,24 +265,6 @@ class Medium(Part):
             group_index=self.group_indices if self.is_dispersive else None,
         )
 
-    def titration_constraints(self, concentrations: Mapping[str, Array]) -> Iterator[Constraint]:
-        """A titrant leaves the yield between 0 and 1, at these concentrations or else its own."""
-        for name, titrant in self.titrants.items():
-            part = self.components[name]
-            totals = (
-                concentrations.get(each, self.components[each].concentration)
-                for each in (name, titrant)
-            )
-            with np.errstate(divide="ignore"):
-                changed = part.quantum_yield * part.relative_yield(*totals)
-            key = "stern_volmer_constant" if part.bound_brightness is None else "bound_brightness"
-            yield Constraint(
-                (changed >= 0) & (changed <= 1),
-                f"components.{name}.{key}",
-                "with it the titrant takes the quantum yield past 1.",
-                "Change it, or lower `quantum_yield`.",
-            )
-
     def missing_delays(self) -> Iterator[str]:
         """The dotted keys that a decay needs and that are not given."""
         edges = self._network.edges()
@@ -316,17 +294,7 @@ class Medium(Part):
         for key, curve in curves.items():
             if curve is not None and curve.ndim and len(curve) != size:
                 yield Problem(key, f"it has {len(curve)} values.", f"Give the grid's {size}.")
-        for name, titrant in self.titrants.items():
-            key = f"components.{name}.titrant"
-            others = self.components.keys() - {name}
-            if titrant not in others:
-                what = f'there is no other component "{titrant}".'
-                yield Problem(key, what, suggest(titrant, sorted(others)))
-            elif self.components[titrant].concentration is None:
-                yield Problem(key, f"it needs components.{titrant}.concentration.", "Give that.")
-            elif name in self.transfers:
-                what = "its law gives the whole change of the yield, so there can be no transfer."
-                yield Problem(key, what, f"Remove it, or transfers.{name}.")
+        yield from titrant_problems(self.components, self.transfers)
         for donor, acceptor, hop in self._network.edges():
             key = f"transfers.{donor}.{acceptor}"
             unknown = [name for name in (donor, acceptor) if name not in self.components]
@@ -353,7 +321,7 @@ class Medium(Part):
                 "it rises so steeply that the group index, n − λ dn/dλ, falls under 1. Give"
                 " `group_index`, or smooth the curve, or leave its absorption bands off the grid.",
             )
-        yield from self.titration_constraints({})
+        yield from titrant_constraints(self.components)
         for donor, hops in self.transfers.items():
             total = sum(hop.probability for hop in hops.values() if hop.probability is not None)
             message = "the probabilities of its transfers sum to more than 1. Lower them."

@@ -50,6 +50,11 @@ class NoiseFloor:
     floor: float = 0.0
     edge: float | None = None
 
+    def times(self, factor: float) -> "NoiseFloor":
+        """That of the curve when it is multiplied."""
+        heights = ("baseline", "baseline_error", "noise", "floor")
+        return dataclasses.replace(self, **{key: factor * vars(self)[key] for key in heights})
+
 
 def noise_floor(curve: Curve) -> NoiseFloor:
     """Estimate an absorption spectrum's baseline and noise from the red side of its last band.

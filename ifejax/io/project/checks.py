@@ -1,6 +1,5 @@
 """Whether a project's curves, as their files gave them, can carry its measurements."""
 
-import dataclasses
 import math
 from collections.abc import Collection, Iterator, Mapping
 
@@ -101,14 +100,11 @@ def absorption_warnings(
         strength, length = _deepest_use(project, name)
         shift = 0.0 if component.absorption_shift is None else float(component.absorption_shift)
         grid = np.asarray(medium.wavelengths)
-        floor = not_none(sampled[key].floor)
-        heights = ("baseline", "baseline_error", "noise", "floor")
-        scaled = {height: strength * getattr(floor, height) for height in heights}
         for problem in tail_warnings(
             grid,
             strength * np.interp(grid - shift, grid, sampled[key].values),
             np.asarray(component.emission),
-            dataclasses.replace(floor, **scaled),
+            not_none(sampled[key].floor).times(strength),
             length=length,
             is_thermal=is_thermal,
             temperature=temperature,

@@ -54,10 +54,8 @@ class Absorption:
 
     def times(self, factor: float) -> Self:
         """The absorption at another concentration."""
-        heights = ("baseline", "baseline_error", "noise", "floor")
-        floor = {key: factor * getattr(self.floor, key) for key in heights}
         return dataclasses.replace(
-            self, curve=self.curve.times(factor), floor=dataclasses.replace(self.floor, **floor)
+            self, curve=self.curve.times(factor), floor=self.floor.times(factor)
         )
 
     def check_emission_side(self, beam: float) -> None:

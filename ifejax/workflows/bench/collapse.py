@@ -12,7 +12,7 @@ Derivatives are differences, which cost less than compiling those of a cuvette w
 
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, final
@@ -224,15 +224,18 @@ class Collapse(Iterate):
             self, _MAX_STEPS, _TOLERANCE, advance=advance, held=held, gives_up=crawls
         ).point
 
-    def of_shifts(self, solutions: Iterable[int]) -> Iterator[np.ndarray]:
+    def of_shifts(self, solutions: Sequence[int]) -> Iterator[np.ndarray]:
         """A row of the Jacobian for each of these, as its dye's spectrum moves 1 nm to the red."""
+        if not solutions:  # a scan of one point has no slope
+            return
         x = self.series.wavelengths
         is_seen = self.spectrum != 0
+        spectrum = np.interp(x, x[is_seen], self.spectrum[is_seen])
+        smooth = gaussian_filter1d(spectrum, _SMOOTHING / np.diff(x).mean(), mode="nearest")
+        slope = np.gradient(smooth, x)
         for index in solutions:
-            spectrum = np.interp(x, x[is_seen], self.spectrum[is_seen])
-            smooth = gaussian_filter1d(spectrum, _SMOOTHING / np.diff(x).mean(), mode="nearest")
             change = np.zeros_like(self.residuals)
-            change[index] = self.scans.throughput[index] * np.gradient(smooth, x)
+            change[index] = self.scans.throughput[index] * slope
             yield self.unexplained(change).ravel()
 
     def misfit_excess(self, residuals: np.ndarray) -> np.ndarray:

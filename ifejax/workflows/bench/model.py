@@ -46,7 +46,7 @@ class Model:
             name: Component(**as_array(values))
             for name, values in _solutes(solution, grid, coefficient, flat_spectrum(grid)).items()
         }
-        hops = {} if points is grid else {"dye": {"titrant": Transfer(as_array(0.0))}}
+        hops = {} if _emitters(solution) == 1 else {"dye": {"titrant": Transfer(as_array(0.0))}}
         index = as_array(solution.refractive_index)
         medium = Medium(as_array(points), components, index, hops, yields="absolute")
         cell = _filled(solution.geometry)
@@ -166,7 +166,7 @@ def _solutes(
     if (titrant := solution.titrant) is not None:
         own = _coefficient(titrant.alone, grid)
         if titrant.includes_dye:  # what is left is negative where binding weakens the dye's band
-            own = own - coefficient if emission is None else np.maximum(own - coefficient, 0)
+            own = own - coefficient
         solutes["titrant"] = {"absorption": own.repeat(emitters)}
         if titrant.emission is not None:
             solutes["titrant"]["emission"] = _on_own_points(titrant.emission, 1, emitters)

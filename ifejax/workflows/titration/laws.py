@@ -63,9 +63,14 @@ class Curve:
         return self.yields * warp_slope(self.yields)
 
     @cached_property
+    def of_yields(self) -> np.ndarray:
+        """(n, P) the slopes of the warped yields."""
+        return self.heights[:, None] * self.slopes[0]
+
+    @cached_property
     def values(self) -> np.ndarray:
         """(n,) the warped yields that the spectra give, with no law. Their level is free."""
-        return warped(self.yields) + self.heights * (self.slopes[0] @ self.spectra.step)
+        return warped(self.yields) + self.of_yields @ self.spectra.step
 
     @cached_property
     def totals(self) -> np.ndarray:
@@ -238,20 +243,19 @@ class LawFit(Iterate):
 
     def null_chi2(self) -> float:
         """That of no interaction, on which the concentrations have no bearing."""
-        errors = Errors(self.curve, self.curve.heights[:, None] * self.curve.slopes[0])
+        errors = Errors(self.curve, self.curve.of_yields)
         return LawFit(STERN_VOLMER, errors, np.zeros(1)).chi2
 
 
 def fit_law(curve: Curve, model: str) -> LawFit:
     """The optimum, in turns: the errors of the concentrations count by the law's own slopes."""
-    of_yields = curve.heights[:, None] * curve.slopes[0]
-    fit = LawFit(model, Errors(curve, of_yields), np.zeros(len(UNITS[model])))
+    fit = LawFit(model, Errors(curve, curve.of_yields), np.zeros(len(UNITS[model])))
     for turn in range(3):
         if turn:
             moved = curve.totals * np.exp(_DIFFERENCE * np.eye(2))[..., None]
             slopes = [(warped(fit.law(*x)) - warped(fit.yields)) / _DIFFERENCE for x in moved]
             of_law = np.einsum("cn,cnp->np", slopes, curve.slopes[1:])
-            fit = LawFit(model, Errors(curve, of_yields - of_law), fit.u)
+            fit = LawFit(model, Errors(curve, curve.of_yields - of_law), fit.u)
         if model == ONE_SITE:
             u, chi2 = fit.profile
             fit = fit.moved_to(u[chi2.argmin()])
