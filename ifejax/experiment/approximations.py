@@ -42,7 +42,7 @@ def _errors(medium: Medium, measurement: Measurement) -> Iterator[tuple[str, flo
         beam, view, _ = geometry.path_lengths()
         flights = 1 / np.maximum(np.asarray(medium.attenuation), 1 / min(beam + view, 1e12))
         # The Beer-Lambert law, with the scattering coefficient.
-        chance = -np.expm1(-np.asarray(medium.scattering) * flights)
+        chance = -np.expm1(-np.asarray(medium.scattering_coefficient) * flights)
         size = float(chance[lit].max())
         words = f"leaves out scattering, which turns up to {100 * size:.2g} % of the photons."
         yield "scattering", size, words

@@ -17,8 +17,20 @@ from ifejax.experiment.paths import Experiment
 from ifejax.medium import Medium
 from ifejax.medium.titrant_checks import titrant_constraints, titrants
 from ifejax.optics.detector import Detector
+from ifejax.optics.geometries import GEOMETRIES
 from ifejax.optics.source import source_problems
-from ifejax.parts import Constraint, Slot, descend, is_concrete, not_none, on_host, parts, updated
+from ifejax.parts import (
+    Constraint,
+    Part,
+    Slot,
+    descend,
+    is_concrete,
+    not_none,
+    on_host,
+    parts,
+    slots,
+    updated,
+)
 
 # Detector keys that only some observables use. A shared detector may serve several kinds.
 SPECIAL_KEYS = ("stray_light", "band", "irf", "bandpass", "wavelength_offset")
@@ -73,10 +85,10 @@ def change_problems(project: Experiment, changed: Sequence[Slot]) -> list[Proble
 
 def is_physical(project: Experiment, moving: Iterable[str]) -> Bool[Array, ""]:
     """Whether `replace` would accept the values at the `moving` paths. It can be traced."""
-    slots = [paths.find(project, path) for path in moving]
+    moved = [paths.find(project, path) for path in moving]
     # Whole arrays are tested, since setting some fractions of a delay moves its others.
-    holds = [slot.spec.domain.contains(descend(project, slot.keys)) for slot in slots]
-    holds += [constraint.holds for constraint in constraints(project, slots)]
+    holds = [slot.spec.domain.contains(descend(project, slot.keys)) for slot in moved]
+    holds += [constraint.holds for constraint in constraints(project, moved)]
     return functools.reduce(jnp.logical_and, holds, jnp.asarray(True))
 
 
@@ -85,7 +97,7 @@ def problems(project: Experiment) -> Iterator[Problem]:
     if not project.measurements:
         yield Problem("measurements", "there are none.", "Add one.", "missing")
     for name, detector in project.detectors.items():
-        yield from _detector_problems(f"detectors.{name}", detector, project.medium)
+        yield from (x.under(f"detectors.{name}") for x in _curve_problems(detector, project.medium))
     grid = project.medium.wavelengths
     for name, item in project.measurements.items():
         own = _measurement_problems(item, project.medium, project.detectors)
@@ -127,15 +139,16 @@ def _measurement_problems(
         what = f'there is no shared detector "{shared}".'
         yield Problem("detector", what, suggest(shared, detectors))
     if measurement.detector is not None:
-        yield from _detector_problems("detector", measurement.detector, medium)
+        yield from (x.under("detector") for x in _curve_problems(measurement.detector, medium))
         for key in SPECIAL_KEYS:
             if vars(measurement.detector)[key] is not None and key not in kind.detector_keys:
                 what = f"it has no effect on a {kind.name}."
                 yield Problem(f"detector.{key}", what, "Remove it.")
+    yield from (x.under("geometry") for x in _curve_problems(measurement.geometry, medium))
     if measurement.source is not None:
         for problem in source_problems(measurement.source, medium):
             yield problem.under("source")
-        if not medium.emitters:
+        if not medium.emitters and not _is_ball(measurement):
             what = f"no component emits, so there is no {kind.name}."
             yield Problem("", what, "Give one an `emission`.")
     for component in measurement.concentrations or {}:
@@ -148,7 +161,9 @@ def _measurement_problems(
             yield Problem(where, "", mend)
     detector = measurement.detector or detectors.get(str(shared))
     if detector is not None:
-        yield from kind.problems(updated(measurement, detector=detector), medium)
+        whole = updated(measurement, detector=detector)
+        yield from kind.problems(whole, medium)
+        yield from _geometry_problems(whole, medium)
 
     axis_is_grid = kind.axis is not None and measurement.axis is None
     shape = (*measurement.beams, len(medium.wavelengths))
@@ -157,11 +172,42 @@ def _measurement_problems(
         yield Problem("data", what, "Give `wavelengths`.")
 
 
-def _detector_problems(key: str, detector: Detector, medium: Medium) -> Iterator[Problem]:
+def _is_ball(measurement: Measurement) -> bool:
+    """Whether the source is a laser or LED ball, whose own light the detector counts."""
+    source = measurement.source
+    return source is not None and source.particle is None and measurement.geometry.takes_vertex
+
+
+def _geometry_problems(measurement: Measurement, medium: Medium) -> Iterator[Problem]:
+    """What the geometry cannot follow, in a measurement that holds its own detector."""
+    geometry = measurement.geometry
+    detector = not_none(measurement.detector)
+    if detector.acceptance is not None and not geometry.takes_acceptance:
+        what = f"a {geometry.kind} has no sphere of sensors."
+        yield Problem("detector.acceptance", what, 'Remove this key, or use kind = "vessel".')
+    if _is_ball(measurement) and measurement.kind.is_time_resolved and detector.irf is None:
+        what = "a ball's own light arrives all at once, so its decay needs the pulse's width."
+        mend = "Give the pulse and the sensors' spread together, as in irf = { fwhm = 3 }."
+        yield Problem("detector.irf", what, mend, "missing")
+    if medium.is_red_only and not measurement.kind.follows_red_only(measurement):
+        takers = ", ".join(kind for kind, shape in GEOMETRIES.items() if shape.takes_red_only)
+        yield Problem(
+            "",
+            f'a {measurement.kind.name} in a {geometry.kind} cannot follow reemission = "red_only".',
+            f"Remove that key from [medium], or predict a spectrum, a decay or the light in one of:"
+            f" {takers}. `ifejax trace --red-shift-only` follows the rule in any geometry.",
+            "unsupported",
+        )
+
+
+def _curve_problems(part: Part, medium: Medium) -> Iterator[Problem]:
+    """The part's curves that are not on the medium's grid."""
     size = len(medium.wavelengths)
-    if detector.efficiency is not None and len(detector.efficiency) != size:
-        mend = f"give one value for each of the medium's {size} wavelengths."
-        yield Problem(f"{key}.efficiency", "", mend)
+    for slot in slots(part, deep=False):
+        curve = slot.get(part)
+        if slot.spec.form.endswith("curve") and np.ndim(curve) and len(curve) != size:
+            mend = f"give one value for each of the medium's {size} wavelengths."
+            yield Problem(slot.path, "", mend)
 
 
 def _measurement_constraints(
@@ -199,6 +245,8 @@ def _measurement_constraints(
             f"it lies {outside}.",
             "Widen medium.wavelengths.",
         )
+    for constraint in measurement.geometry.grid_constraints(grid):
+        yield constraint._replace(key=f"{key}.geometry.{constraint.key}")
     for constraint in kind.constraints(measurement, grid):
         yield constraint._replace(key=f"{key}.{constraint.key}")
 

@@ -166,12 +166,19 @@ def path_problems(project: Experiment, table: str, paths: Collection[str]) -> It
         except InputError as error:
             yield error.problems[0].at(table)
             continue
-        is_curve = slot.spec.form == "curve"
         is_array = slot.element is None and np.ndim(descend(complete, slot.keys)) > 0
-        if is_array and not (is_curve and table == "fit"):
-            yield Problem(table, f"{path} is a list or a curve.", "Name a single value.")
-        elif is_curve and slot.keys[0] != "medium":
-            yield Problem(table, f"{path} cannot be fitted.", "Only the medium's curves can.")
+        is_free_curve = path.startswith("components.") and slot.spec.form == "curve"
+        if is_array and not (is_free_curve and table == "fit"):
+            yield Problem(table, f"{path} is a list or a curve.", _single_value(complete, slot))
+
+
+def _single_value(project: Experiment, slot: Slot) -> str:
+    """What can be varied in place of a curve."""
+    if f"{slot.path}_scale" in index(project):
+        return f'Name "{slot.path}_scale", which multiplies it.'
+    if slot.spec.form == "scalar_or_curve":
+        return "Give it as one number, or leave it fixed."
+    return "Name a single value. Of curves, only a component's can be fitted."
 
 
 def uncertainty_problems(

@@ -118,6 +118,10 @@ class Observable(abc.ABC):
         """Faults of names and shapes, in a measurement that holds its own detector."""
         return iter(())
 
+    def follows_red_only(self, measurement: Setup) -> bool:
+        """Whether its signal is right in a medium that re-emits towards the red only."""
+        return measurement.geometry.takes_red_only
+
     def constraints(self, measurement: Setup, grid: Array) -> Iterator[Constraint]:
         """Conditions on its values, given the medium's wavelengths. They may be traced."""
         return iter(())
@@ -186,6 +190,12 @@ class Plan(Node):
     # All the measurement's beams, while `source` is narrowed to one of them.
     beams: Float[Array, "*beams"] | None
     cross_check: bool = eqx.field(static=True)  # a contour in time is compared with other rules
+
+    @property
+    def sensors(self) -> dict[str, Array]:
+        """What the geometry needs to know of the detector, as its further arguments."""
+        acceptance = self.detector.acceptance
+        return {} if acceptance is None else {"acceptance": acceptance}
 
     @property
     def solver(self) -> Solver:

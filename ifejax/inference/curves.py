@@ -74,11 +74,6 @@ class Curve:
     ) -> "Curve":
         """The curve at this slot, as `free` frees it. With `every_knot`, it never needs more."""
         where = f'fit."{slot.path}"'
-        if slot.keys[-1] not in LINKS:
-            what = (
-                "of curves, only a component's absorption, emission and yield profile are fitted."
-            )
-            raise InputError(Problem(where, what, "Remove it from [fit]."))
         if (free.min, free.max, free.prior) != (None, None, None):
             what = "a curve takes `smoothness` and `range` only."
             raise InputError(Problem(where, what, "Remove the rest."))

@@ -34,6 +34,8 @@ class Cascade(NamedTuple):
     # `channels` as curves times the concentrations' factors. A batch of concentrations shares the
     # curves, so that its sums over wavelength are one matrix product.
     factors: tuple[Float[Array, "R L"], Float[Array, " R"]] | None = None
+    # T_k(λ) = ∫_λ^∞ S_k, if re-emission is towards the red only: see `red_only`.
+    redder: Float[Array, "E L"] | None = None
 
 
 class Start(NamedTuple):
@@ -46,7 +48,7 @@ class Start(NamedTuple):
     attenuation: Float[Array, "*lamp"] | None  # μ(λ_in), or None for a particle
     wavelength: Float[Array, "*lamp"] | None = None  # λ_in
     shares: Float[Array, " L"] | None = None  # of a lamp's photons; they sum to 1
-    radius: Float[Array, ""] | None = None  # of a particle's vertex, cm; None for the centre
+    radius: Float[Array, ""] | None = None  # of a vertex or a ball, cm; None for the centre
 
 
 def transition_matrix(

@@ -11,7 +11,8 @@ from jaxtyping import Array, Complex, Float, Inexact
 from ifejax.errors import Problem, suggest
 from ifejax.kernels.algebra import added
 from ifejax.kernels.cascade import Cascade, transition_matrix
-from ifejax.kernels.grid import trapezoid_weights
+from ifejax.kernels.grid import group_index_of, trapezoid_weights
+from ifejax.kernels.red_only import redder_shares
 from ifejax.medium.components import Component, DelayLike, Transfer
 from ifejax.medium.tails import ROOM_TEMPERATURE, shifted, thermal_tail
 from ifejax.medium.titrant_checks import titrant_constraints, titrant_problems
@@ -49,6 +50,10 @@ class Medium(Part):
             n − λ dn/dλ.
         scattering: (L,) the Rayleigh scattering coefficient in 1/cm. By default, none.
         temperature: in K, for the components' thermal absorption tails. By default, 295.
+        scattering_scale: multiplies the scattering. By default, 1.
+        reemission: "full" if a molecule that has absorbed a photon emits its whole spectrum, or
+            "red_only" for the rule of Geant4 and RAT-PAC, which cut the spectrum at the absorbed
+            wavelength and keep the yield.
 
     Raises:
         InputError: a value is not physical, a curve is not on the grid, or a transfer names no
@@ -88,6 +93,14 @@ class Medium(Part):
         default=None,
         fill=lambda self: ROOM_TEMPERATURE,
     )
+    scattering_scale: Float[Array, ""] | None = quantity(
+        "Factor on the scattering",
+        "",
+        NON_NEGATIVE,
+        default=None,
+        fill=lambda self: None if self.scattering is None else 1.0,
+    )
+    reemission: str = choice("The spectrum of re-emitted light", "full", "red_only", default="full")
 
     @property
     def emitters(self) -> list[str]:
@@ -98,6 +111,13 @@ class Medium(Part):
     def attenuation(self) -> Float[Array, " L"]:
         """The total absorption coefficient μ(λ) in 1/cm. It leaves out the scattering."""
         return self._attenuation(self._absorptions())
+
+    @property
+    def scattering_coefficient(self) -> Float[Array, " L"] | None:
+        """`scattering` times `scattering_scale`, in 1/cm. None if the medium does not scatter."""
+        if self.scattering is None or self.scattering_scale is None:
+            return self.scattering
+        return self.scattering * self.scattering_scale
 
     def absorption(self, name: str) -> Float[Array, " L"]:
         """A component's `absorption` as the model uses it: scaled, shifted and with its tail.
@@ -138,6 +158,11 @@ class Medium(Part):
         return np.ndim(self.refractive_index) > 0 or self.group_index is not None
 
     @property
+    def is_red_only(self) -> bool:
+        """Whether light is re-emitted, and only towards the red."""
+        return self.reemission == "red_only" and bool(self.emitters)
+
+    @property
     def phase_indices(self) -> Float[Array, " L"]:
         """The refractive index n at each wavelength."""
         return self.refractive_index + 0 * self.wavelengths
@@ -147,22 +172,19 @@ class Medium(Part):
         """The group index at each wavelength: `group_index`, or else n − λ dn/dλ."""
         if self.group_index is not None:
             return self.group_index + 0 * self.wavelengths
-        if np.ndim(self.refractive_index) == 0:
-            return self.phase_indices
-        slope = _derivative(self.wavelengths, self.refractive_index)
-        return self.refractive_index - self.wavelengths * slope
+        return group_index_of(self.wavelengths, self.refractive_index)
 
     @property
     def mean_index(self) -> Float[Array, ""]:
         """One refractive index for the whole medium: n, weighted by the emission spectra."""
-        return self._emission_mean(self.refractive_index)
+        return self.emission_mean(self.refractive_index)
 
     @property
     def speed(self) -> Float[Array, ""]:
         """v in cm/ns: c over the group index, weighted by the emission spectra."""
         if not self.is_dispersive:
             return SPEED_OF_LIGHT / self.refractive_index
-        return SPEED_OF_LIGHT / self._emission_mean(self.group_indices)
+        return SPEED_OF_LIGHT / self.emission_mean(self.group_indices)
 
     def spectral_radius(self) -> Float[Array, ""]:
         """The paper's ρ(M(0, 0)).
@@ -222,6 +244,13 @@ class Medium(Part):
         """
         names = sorted(self.components)
         emitters = self.emitters
+        if not emitters:  # as water that a laser ball lights
+            dark = Component(0 * self.wavelengths, 1 + 0 * self.wavelengths, 0.0, 1.0)
+            name = "".join(names) + "_"
+            cascade = updated(self, components=self.components | {name: dark}).cascade(s)
+            return cascade._replace(
+                emission=cascade.emission[:0], gain=cascade.gain[:0], redder=None
+            )
         absorptions = self._absorptions()
         # A channel is an absorber, seen through an emitter's yield profile. Emitters without a
         # profile share their channels.
@@ -260,9 +289,10 @@ class Medium(Part):
             self.speed,
             s,
             factors=None if strengths is None else (shapes, strengths),
-            scattering=self.scattering,
+            scattering=self.scattering_coefficient,
             phase_index=self.phase_indices if self.is_dispersive else None,
             group_index=self.group_indices if self.is_dispersive else None,
+            redder=redder_shares(self.wavelengths, emission) if self.is_red_only else None,
         )
 
     def missing_delays(self) -> Iterator[str]:
@@ -294,6 +324,9 @@ class Medium(Part):
         for key, curve in curves.items():
             if curve is not None and curve.ndim and len(curve) != size:
                 yield Problem(key, f"it has {len(curve)} values.", f"Give the grid's {size}.")
+        if self.scattering_scale is not None and self.scattering is None:
+            what = "there is no `scattering` to multiply."
+            yield Problem("scattering_scale", what, "Give that curve, or remove this key.")
         yield from titrant_problems(self.components, self.transfers)
         for donor, acceptor, hop in self._network.edges():
             key = f"transfers.{donor}.{acceptor}"
@@ -371,8 +404,8 @@ class Medium(Part):
         strengths = [jnp.asarray(part.strength, channels.dtype) for part in absorbers]
         return channels, jnp.stack(strengths)
 
-    def _emission_mean(self, curve: Float[Array, "*L"]) -> Float[Array, ""]:
-        """The mean over each emitter's spectrum, averaged; over the grid if nothing emits."""
+    def emission_mean(self, curve: Float[Array, "*L"]) -> Float[Array, ""]:
+        """A curve's mean over each emitter's spectrum, averaged; over the grid if nothing emits."""
         if np.ndim(curve) == 0:
             return curve
         weights = trapezoid_weights(self.wavelengths)
@@ -385,19 +418,6 @@ def _scaled(part: Component, absorption: Float[Array, " L"]) -> Float[Array, " L
     if part.concentration is None:
         return absorption
     return absorption * part.strength
-
-
-def _derivative(grid: Float[Array, " L"], curve: Float[Array, " L"]) -> Float[Array, " L"]:
-    """The slope of the parabola through each point and its neighbours; one-sided at the ends.
-
-    It uses indexing alone, so that it serves NumPy and JAX arrays alike.
-    """
-    steps = grid[1:] - grid[:-1]
-    slopes = (curve[1:] - curve[:-1]) / steps
-    left = np.maximum(np.arange(len(grid)) - 1, 0)
-    right = np.minimum(np.arange(len(grid)), len(grid) - 2)
-    weighted = slopes[left] * steps[right] + slopes[right] * steps[left]
-    return weighted / (steps[left] + steps[right])
 
 
 @jax.jit

@@ -18,16 +18,19 @@ class Jitter:
 
     Attributes:
         earliest: no draw is before this time.
+        blur: a mean over so many ns lowers the response's peak by less than 0.2 %.
     """
 
     def __init__(self, detector: Detector) -> None:
         self.response = detector.irf
         self.shift = float(detector.irf_shift or 0)
         self.earliest = 0.0
+        self.blur = 0.0
         if isinstance(self.response, GaussianResponse):
             self.centre = float(self.response.center) + self.shift
             self.sigma = float(self.response.fwhm) / (2 * math.sqrt(2 * math.log(2)))
             self.earliest = self.centre - 10 * self.sigma
+            self.blur = self.sigma / 5
         elif isinstance(self.response, MeasuredResponse):
             # The band-limited curve through the samples, by zero-padding their Fourier transform.
             count = len(self.response.times)
@@ -40,6 +43,7 @@ class Jitter:
             self.levels = np.cumsum(abs(curve))
             self.weights = np.sign(curve) * abs(curve).sum() / curve.sum()
             self.earliest = self.times[0] - step
+            self.blur = step / 5
 
     def draw(self, rng: Generator, count: int) -> tuple[np.ndarray | float, np.ndarray | float]:
         """Delays in ns, and their weights."""
@@ -56,6 +60,7 @@ class Arrivals(Tally):
 
     A photon's last wait is not drawn, but counted as its whole exponential. Each exponential is
     noted at the first of the times after its start, and carried to the later ones at the end.
+    A ball's own light has no such wait, and is counted in a short box around each time.
 
     Args:
         molecules: for the lifetimes of the emissions.
@@ -95,6 +100,7 @@ class Arrivals(Tally):
         self.term[emits] = np.searchsorted(self.lifetimes, molecules.lifetime[emits])
         self.exponentials = np.zeros((GROUPS, len(self.lifetimes), len(self.marks)))
         self.steps = np.zeros((GROUPS, len(self.marks)))
+        self.at_once = molecules.at_once
 
     def add(self, rng: Generator, light: Emissions, flight: Flight) -> None:
         delay, weight = self.jitter.draw(rng, len(light.group))
@@ -107,7 +113,15 @@ class Arrivals(Tally):
             share = -np.ones(len(photon))
         else:
             photon, share, time = flight.hits
-        self._begin(light.group[photon], term[photon], start[photon] + time, weight[photon] * share)
+        group = light.group[photon]
+        start = start[photon] + time
+        weight = weight[photon] * share
+        if (light.outcome[:1] == self.at_once).any():
+            blur = self.jitter.blur
+            self._step(group, start - blur / 2, weight / blur)
+            self._step(group, start + blur / 2, -weight / blur)
+        else:
+            self._begin(group, term[photon], start, weight)
 
     @property
     def sums(self) -> np.ndarray:
@@ -121,22 +135,25 @@ class Arrivals(Tally):
             # What is left of all earlier pulses is a geometric series.
             earlier = at_end / -np.expm1(-self.period / lifetimes)
             heights = heights + earlier * np.exp(-self.times / lifetimes)
-        if self.in_flight:
-            decay = np.cumsum(self.steps, 1)[:, :-1] - heights.sum(1)
-        else:
-            decay = (heights / lifetimes).sum(1)
+        decay = np.cumsum(self.steps, 1)[:, :-1]
+        decay += -heights.sum(1) if self.in_flight else (heights / lifetimes).sum(1)
         return decay[:, self.order]
 
     def _begin(
         self, group: np.ndarray, term: np.ndarray, start: np.ndarray, weight: np.ndarray
     ) -> None:
         """Notes exponentials that begin at `start`, each at the next of the times."""
+        if self.in_flight:
+            self._step(group, start, weight)
         if self.period is not None:
-            pulses, start = np.divmod(start, self.period)
-            if self.in_flight:
-                add_to_bins(self.steps, group, 0, -pulses * weight)
+            start = start % self.period
         mark = np.searchsorted(self.times, start)
         left = np.exp((start - self.marks[mark]) / self.lifetimes[term])
         add_to_bins(self.exponentials, group, term * len(self.marks) + mark, weight * left)
-        if self.in_flight:
-            add_to_bins(self.steps, group, mark, weight)
+
+    def _step(self, group: np.ndarray, start: np.ndarray, weight: np.ndarray) -> None:
+        """Notes steps at `start`. Every step is taken back by a later one."""
+        if self.period is not None:
+            pulses, start = np.divmod(start, self.period)
+            add_to_bins(self.steps, group, 0, -pulses * weight)
+        add_to_bins(self.steps, group, np.searchsorted(self.times, start), weight)

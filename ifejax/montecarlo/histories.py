@@ -5,7 +5,7 @@ chance of that as its weight. So a dilute sample is no noisier than a strong one
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -13,7 +13,7 @@ from numpy.random import Generator
 from ifejax.montecarlo.liquid import NO_COLOUR, Liquid
 from ifejax.montecarlo.sampling import AliasTable
 from ifejax.montecarlo.tallies import GROUPS, Emissions, Tally, add_to_bins
-from ifejax.montecarlo.walks.base import MAX_STEPS, Walk, joined, still_trapped
+from ifejax.montecarlo.walks.base import MAX_STEPS, Flight, Walk, joined, still_trapped
 from ifejax.montecarlo.walks.box import WALLS
 from ifejax.montecarlo.walks.cell import Cell
 from ifejax.progress import Advance
@@ -28,8 +28,12 @@ class Beam(NamedTuple):
     shares: np.ndarray  # of the photons, for each colour
 
     @classmethod
-    def of_colour(cls, colour: int) -> "Beam":
+    def of_colour(cls, colour: int) -> Self:
         return cls(np.array([colour]), np.ones(1))
+
+
+class Ball(Beam):
+    """Light that starts at the vertex, in all directions. It is generation 0."""
 
 
 class Particle(NamedTuple):
@@ -89,6 +93,9 @@ def follow(rng: Generator, run: Run, photons: int, advance: Advance) -> np.ndarr
         if isinstance(run.origin, Particle):
             now = _ionised(rng, run, tally, run.origin, count)
             generation = 0
+        elif isinstance(run.origin, Ball):
+            now = _shone(rng, run, tally, run.origin, count)
+            generation = 1
         else:
             now = _illuminated(rng, run, tally, run.origin, count)
             generation = 1
@@ -178,6 +185,15 @@ def _illuminated(rng: Generator, run: Run, tally: Tally, beam: Beam, count: int)
     )
 
 
+def _shone(rng: Generator, run: Run, tally: Tally, ball: Ball, count: int) -> _Excitations:
+    colour, weight = _draw_colours(rng, ball, 1.0, count)
+    outcome = np.full(count, run.liquid.molecules.at_once)
+    light = Emissions(0, np.arange(count) % GROUPS, weight, outcome, colour, np.zeros(count))
+    flight = run.walk.fly(rng, run.walk.vertices(rng, count), colour)
+    tally.add(rng, light, flight)
+    return _excited(rng, run.liquid, tally, light, flight)
+
+
 def _next_generation(
     rng: Generator, run: Run, tally: Tally, generation: int, now: _Excitations
 ) -> _Excitations:
@@ -195,12 +211,18 @@ def _next_generation(
         weight *= liquid.cut_factor(now.outcome, now.absorbed, probed)
         probes = light._replace(colour=probed, weight=weight)
         tally.add(rng, probes, run.walk.fly(rng, now.place, probed))
+    return _excited(rng, liquid, tally, light, flight)
 
+
+def _excited(
+    rng: Generator, liquid: Liquid, tally: Tally, light: Emissions, flight: Flight
+) -> _Excitations:
+    """The molecules that absorb some of this light, and will emit."""
     photon, place, clock = flight.absorbed
-    colour = colour[photon]
+    colour = light.colour[photon]
     if tally.is_timed:
         waited = rng.standard_exponential(len(photon))
-        clock += now.clock[photon] + waited * liquid.molecules.lifetime[now.outcome[photon]]
+        clock += light.clock[photon] + waited * liquid.molecules.lifetime[light.outcome[photon]]
         alive, outcome = liquid.absorb(rng, colour, clock)
         in_time = clock[alive] <= tally.horizon
         alive = alive[in_time]
@@ -208,8 +230,8 @@ def _next_generation(
     else:
         alive, outcome = liquid.absorb(rng, colour, None)
     return _Excitations(
-        group=now.group[photon[alive]],
-        weight=now.weight[photon[alive]],
+        group=light.group[photon[alive]],
+        weight=light.weight[photon[alive]],
         outcome=outcome,
         absorbed=colour[alive],
         place=place.take(alive, 1),

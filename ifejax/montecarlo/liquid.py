@@ -49,7 +49,8 @@ class Liquid:
         concentrations: by component, in place of the medium's.
         source: with NumPy leaves, for a particle's own delays.
         extra: wavelengths off the grid, in nm. They become the colours after the grid's.
-        red_shift_only: cut each emission spectrum at the absorbed wavelength, and keep the yield.
+        red_shift_only: cut each emission spectrum at the absorbed wavelength, and keep the yield,
+            whatever the medium's `reemission`.
 
     Attributes:
         wavelengths: of each colour.
@@ -70,7 +71,7 @@ class Liquid:
         self.grid = np.asarray(medium.wavelengths, float)
         self.wavelengths = np.concatenate([self.grid, extra])
         self.widths = np.convolve(np.diff(self.grid), [0.5, 0.5])
-        self.red_shift_only = red_shift_only
+        self.red_shift_only = red_shift_only or medium.reemission == "red_only"
         components = medium.components
         amounts = {name: part.concentration for name, part in components.items()}
         amounts.update(concentrations)
@@ -100,6 +101,16 @@ class Liquid:
     def at_colours(self, curve: Any) -> np.ndarray:
         """A number, or a curve on the grid, at every colour."""
         return np.interp(self.wavelengths, self.grid, np.broadcast_to(curve, self.grid.shape))
+
+    def group_velocity(self, index: Any) -> np.ndarray:
+        """In cm/ns at every colour, for a phase index that is a number or a curve on the grid."""
+        index = np.broadcast_to(np.asarray(index, float), self.grid.shape)
+        return SPEED_OF_LIGHT / self.at_colours(index - self.grid * np.gradient(index, self.grid))
+
+    def clear(self, index: Any, absorption: Any) -> Optics:
+        """The optics of a wall or a buffer, from its index and its absorption, which may be None."""
+        lost = self.at_colours(0.0 if absorption is None else absorption)
+        return Optics(lost, None, self.at_colours(index), self.group_velocity(index))
 
     def productive(self, colour: np.ndarray) -> np.ndarray:
         """The chance that the molecule that absorbs a photon of each colour hops or emits."""
@@ -164,13 +175,13 @@ class Liquid:
 
     def _optics(self, medium: Medium, absorption: np.ndarray) -> Optics:
         index = np.broadcast_to(np.asarray(medium.refractive_index, float), self.grid.shape)
-        group_index = medium.group_index
-        if group_index is None:
-            group_index = index - self.grid * np.gradient(index, self.grid)
+        speed = self.group_velocity(index)
+        if medium.group_index is not None:
+            speed = SPEED_OF_LIGHT / self.at_colours(medium.group_index)
         scattering = None
         if medium.scattering is not None and medium.scattering.any():
-            scattering = np.maximum(self.at_colours(medium.scattering), FAINTEST)
-        speed = SPEED_OF_LIGHT / self.at_colours(group_index)
+            scale = 1.0 if medium.scattering_scale is None else float(medium.scattering_scale)
+            scattering = np.maximum(scale * self.at_colours(medium.scattering), FAINTEST)
         return Optics(absorption, scattering, self.at_colours(index), speed)
 
     @functools.cached_property

@@ -52,6 +52,7 @@ class Molecules:
         emitter: for each outcome, the index of the component that emits, or `NONE`.
         lifetime: for each outcome, the mean wait before it.
         productive: for each state, the chance that it hops or emits.
+        at_once: an outcome with no wait and no emitter, for light that a source gives off itself.
     """
 
     def __init__(
@@ -78,6 +79,7 @@ class Molecules:
         self._next_state = next_state.astype(np.intp).ravel()
         self.emitter = emitter.astype(np.intp).ravel()
         self.lifetime = lifetime.ravel()
+        self.at_once = len(self.lifetime) - 1
 
     def particle_state(self, name: str) -> int:
         """The state in which a particle leaves this component."""

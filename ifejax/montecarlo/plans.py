@@ -38,12 +38,16 @@ def spectrum(setup: Setup) -> Plan:
     # Data that are not fitted may lie beyond the grid, where the medium has no light.
     slack = 1e-6 * grid[-1]
     covered = (setup.axis >= grid[0] - slack) & (setup.axis <= grid[-1] + slack)
+    # A laser ball's line is shared between its two neighbours on the grid.
+    places = np.interp(setup.beams, grid, np.arange(len(grid)))
+    lines = np.maximum(1 - abs(places[:, None] - np.arange(len(grid))), 0)
 
     def finish(sums: np.ndarray) -> np.ndarray:
-        seen = sums * detected
-        if probes is not None:
-            return covered * seen[:, first_probe:]
-        return covered * np.stack([slit(row) for row in seen[:, : len(grid)] / liquid.widths])
+        # With probes, only a ball's own light is counted on the grid.
+        on_grid = sums[:, : len(grid)] + sums[:, len(grid) : first_probe] @ lines
+        on_grid *= detected[: len(grid)] / liquid.widths
+        probed = 0 if probes is None else (sums * detected)[:, first_probe:]
+        return covered * (probed + np.stack([slit(row) for row in on_grid]))
 
     runs = [
         Run(liquid, walk, origin, lambda: Colours(len(liquid.wavelengths)), probes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ifejax.errors import InputError, Problem
 from ifejax.experiment.project import Project
-from ifejax.montecarlo.histories import Beam, Particle
+from ifejax.montecarlo.histories import Ball, Beam, Particle
 from ifejax.montecarlo.liquid import Liquid
 from ifejax.montecarlo.walks import flat_walk_of, walk_of
 from ifejax.montecarlo.walks.base import Walk
@@ -68,7 +68,7 @@ class Setup:
         try:
             if self.flat:
                 return flat_walk_of(liquid.optics, self.measurement.geometry)
-            return walk_of(liquid.optics, self.measurement.geometry, self.source)
+            return walk_of(liquid, self.measurement)
         except InputError as error:
             where = f"measurements.{self.name}"
             raise InputError(*(problem.under(where) for problem in error.problems)) from None
@@ -78,10 +78,11 @@ class Setup:
         source = not_none(self.source)
         if source.particle is not None:
             return [Particle(source.particle)]
+        kind = Ball if self.measurement.geometry.takes_vertex else Beam
         if source.spectrum is not None:
             shares = np.asarray(source.spectrum) * liquid.widths
-            return [Beam(np.arange(len(self.grid)), shares / shares.sum())]
-        return [Beam.of_colour(len(self.grid) + i) for i in range(len(self.beams))]
+            return [kind(np.arange(len(self.grid)), shares / shares.sum())]
+        return [kind.of_colour(len(self.grid) + i) for i in range(len(self.beams))]
 
     def cell_and_beams(self, liquid: Liquid) -> tuple[Cell, list[Beam]]:
         """The walk and the origins of a measurement that has an unconverted beam."""
@@ -105,8 +106,8 @@ class Setup:
         return self.efficiency(liquid) * collected
 
     def detected_in_band(self, liquid: Liquid) -> np.ndarray:
-        """`detected` on the grid, times the share of each point's photons that is in the band."""
-        detected = self.detected(liquid)[: len(self.grid)]
+        """`detected`, times the share of each colour's photons that is in the band."""
+        detected = self.detected(liquid)
         if self.detector.band is None:
             return detected
         # A point of the grid stands for a triangle between its two neighbours.
@@ -115,7 +116,7 @@ class Setup:
         low, high = (np.clip((edge - starts) / steps, 0, 1) for edge in self.detector.band)
         rising = (high**2 - low**2) / 2
         inside = np.append(steps * (high - low - rising), 0) + np.append(0, steps * rising)
-        return detected * inside / liquid.widths
+        return detected * liquid.at_colours(inside / liquid.widths)
 
     def slit(self) -> Callable[[np.ndarray], np.ndarray]:
         """From a curve that is linear between the grid's points, to what the slit passes of it."""

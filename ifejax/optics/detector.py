@@ -130,6 +130,8 @@ class Detector(Part):
         irf_shift: how much later the response comes than it was recorded, in ns.
         scale: the factor from photons to the instrument's units.
         background: a constant in the instrument's units, such as dark counts.
+        acceptance: in a `Vessel`, a factor on the efficiency against the angle of incidence on the
+            sphere of sensors. Give its values in even steps from 0 to 90 degrees, or one number.
 
     Raises:
         InputError: if a value is not physical.
@@ -178,6 +180,13 @@ class Detector(Part):
     )
     scale: Float[Array, ""] = quantity("Factor on the signal", "", POSITIVE, default=1.0)
     background: Float[Array, ""] = quantity("Constant added to the signal", "", REAL, default=0.0)
+    acceptance: Float[Array, "*angles"] | None = quantity(
+        "Factor on a vessel's efficiency against the angle of incidence, from 0 to 90 degrees",
+        "",
+        NON_NEGATIVE,
+        default=None,
+        form="scalar_or_list",
+    )
 
     def structure_problems(self) -> Iterator[str]:
         if self.irf_shift is not None and self.irf is None:

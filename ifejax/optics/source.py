@@ -16,6 +16,9 @@ from ifejax.parts import NON_NEGATIVE, POSITIVE, Constraint, Part, choice, quant
 class Source(Part):
     """A beam of one wavelength, a lamp or a particle. Give one of the three.
 
+    In a `Vessel`, a `wavelength` or a `spectrum` is a ball that shines equally in all directions,
+    such as a laser's diffuser or an LED. Its own light counts in the signal.
+
     Args:
         wavelength: of a beam, in nm. A list gives an excitation-emission matrix, a row for each.
         particle: the name of the component on which a particle puts one excitation.
@@ -24,7 +27,7 @@ class Source(Part):
         lifetimes: `lifetimes[name]` replaces that component's lifetime in a particle's first step.
         spectrum: of a lamp, an LED or the sun, in photons per nm on the medium's wavelengths. Its
             scale does not matter, since signals are per photon of the lamp.
-        radius: the distance in cm of a particle's vertex from the centre of a `Vessel`.
+        radius: the distance in cm of a particle's vertex, or a ball, from the centre of a `Vessel`.
 
     Raises:
         InputError: if a value is not physical, or a key does not belong to this kind of source.
@@ -55,11 +58,11 @@ class Source(Part):
         "Spectrum of a lamp, in photons per nm", "1/nm", NON_NEGATIVE, default=None, form="curve"
     )
     radius: Float[Array, ""] | None = quantity(
-        "Distance of a particle's vertex from a vessel's centre",
+        "Distance of a particle's vertex, or a ball, from a vessel's centre",
         "cm",
         NON_NEGATIVE,
         default=None,
-        fill=lambda self: None if self.particle is None else 0.0,
+        fill=lambda self: 0.0,
         typical=100.0,
     )
 
@@ -73,8 +76,6 @@ class Source(Part):
             if value:
                 mend = "A beam takes the medium's, so remove this key."
                 yield Problem(key, "only a particle has its own.", mend)
-        if self.radius is not None:
-            yield Problem("radius", "only a particle has a vertex.", "Remove this key.")
 
     def constraints(self) -> Iterator[Constraint]:
         if self.spectrum is not None:
@@ -127,9 +128,9 @@ def lamp_start(cascade: Cascade, spectrum: Float[Array, " L"]) -> Start:
 def first_emission(medium: Medium, cascade: Cascade, source: Source) -> Start:
     """The start of the cascade for a particle, a lamp or one beam."""
     if source.wavelength is not None:
-        return beam_start(cascade, source.wavelength)
+        return beam_start(cascade, source.wavelength)._replace(radius=source.radius)
     if source.spectrum is not None:
-        return lamp_start(cascade, source.spectrum)
+        return lamp_start(cascade, source.spectrum)._replace(radius=source.radius)
     emitted = medium.emission_probabilities(cascade.s, source.delays, source.lifetimes)
     excited = sorted(medium.components).index(str(source.particle))
     return Start(emitted[:, excited], None, radius=source.radius)

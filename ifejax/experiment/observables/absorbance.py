@@ -48,8 +48,8 @@ class Absorbance(Observable):
 
         # Light that is scattered out of the beam misses the detector, like light that is absorbed.
         extinction = medium.attenuation
-        if medium.scattering is not None:
-            extinction = extinction + medium.scattering
+        if medium.scattering_coefficient is not None:
+            extinction = extinction + medium.scattering_coefficient
         depth = interpolate(grid, extinction, beams) * not_none(plan.geometry.distance)
         extra, error = _fluorescence(medium, plan, beams)
         if detector.stray_light is not None:

@@ -137,6 +137,7 @@ def decay_transform(medium: Medium, plan: Plan, s: Array, split: bool, **options
     excite_at = functools.partial(excite, medium, not_none(plan.source), plan.beams)
     detection = counting_weights(plan.detector, medium)
     geometry = plan.geometry
+    options |= plan.sensors
 
     def transform(s: Array) -> Array:
         cascade, start = excite_at(s)

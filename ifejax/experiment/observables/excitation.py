@@ -63,7 +63,7 @@ def steady_spectrum(medium: Medium, plan: Plan, wavelengths: Array | None, **opt
 
     def spectrum(at: Array | None) -> Array:
         def of(start: Start) -> Array:
-            return plan.geometry.spectrum(cascade, start, at, plan.level, **options)
+            return plan.geometry.spectrum(cascade, start, at, plan.level, **options, **plan.sensors)
 
         return of(start) if plan.geometry.takes_whole_lamp else summed_over_lamp(of, start)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ifejax.errors import Problem
 from ifejax.io.instruments import Floats, Mask, Settings, Trace
 
-AXIS_UNITS = {"wavelength": "nm", "time": "ns", "distance": "cm"}
+AXIS_UNITS = {"wavelength": "nm", "time": "ns", "distance": "cm", "angle": "degrees"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Curve:
         y: the values, shape (N,).
         clipped: true where the value, or one that went into it, was past the instrument's range.
         sigma: the standard deviation of each value in the unit of `y`, if the user gave one.
-        axis: "wavelength", "time" or "distance".
+        axis: "wavelength", "time", "distance" or "angle".
         quantity: "intensity", "absorbance", "coefficient", "molar", or None for anything else.
         unit: that of `y`; for an intensity the one in the file. None for plain numbers.
         name: the trace's name in its file.

@@ -119,11 +119,11 @@ def read_curve(named: CurveSource, axis: str = "wavelength", *, folder: Folder =
 
     Args:
         named: a file with the keys of `SHARE_KEYS`, or an axis and values.
-        axis: "wavelength", "time" or "distance".
+        axis: "wavelength", "time", "distance" or "angle".
         folder: where relative paths start.
 
     Returns:
-        The curve, with its axis in nm, ns or cm.
+        The curve, with its axis in nm, ns, cm or degrees.
 
     Raises:
         InputError: if the file cannot be read, or its values have a dimension.

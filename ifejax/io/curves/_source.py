@@ -99,7 +99,8 @@ class Source:
         if kind == "energy" and self.axis == "wavelength":
             raise _axis_error("its axis is an energy with no unit.", "State `unit`.")
         if kind not in (None, "x", self.axis):
-            what = f"its axis is a {kind}, where a {self.axis} is needed."
+            article = "an" if self.axis == "angle" else "a"
+            what = f"its axis is a {kind}, where {article} {self.axis} is needed."
             raise _axis_error(what, "Check `file` and `column`.")
 
         x = trace.x
@@ -117,6 +118,11 @@ class Source:
                 )
             if not 0.05 <= x[-1] - x[0] <= 5000:
                 raise _axis_error(f"{span} is not plausible in ns.", "State `unit`.")
+        elif self.axis == "angle":
+            if x[0] < 0 or not np.pi < x[-1] <= 180:
+                what = f"its axis, {x[0]:g} to {x[-1]:g}, is not an angle of incidence in degrees."
+                raise _axis_error(what, "Give 0 to 90 degrees, and not radians or a cosine.")
+            return
         elif x[0] < 0:
             raise _axis_error(f"{span} is not a distance.", "Check `file`.")
         # A heading that we cannot read may end in a unit that we do not know.

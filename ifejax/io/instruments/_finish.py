@@ -28,6 +28,7 @@ _UNITS_OF_KIND = {
     "channel": ("channel",),
     "pixel": ("channel",),
 }
+_DEGREES = ("°", "deg", "degree", "degrees")  # an angle is read as a bare number
 _RATE = re.compile(r"\b[km]?(?:c\.?p\.?s|hz)\b|[a-z] ?/ ?[mu]?s\b|\b(?:count|photon) ?rate\b")
 
 
@@ -153,9 +154,9 @@ def _axis_unit(series: Series, options: Options) -> str | None:
         what = f"its axis is in {label.unit}, but `unit` says {options.unit}."
         raise refusal(what, "Leave it out.")
     unit = label.unit or options.unit
-    if unit is None and label.foreign:
+    if unit is None and label.foreign not in (None, *_DEGREES):
         raise refusal(
-            f'its axis "{label.text[:60]}" is in "{label.foreign[:30]}", which is not a unit that'
+            f'its axis "{label.text[:60]}" is in "{str(label.foreign)[:30]}", which is not a unit that'
             " ifejax knows.",
             "If that is no unit, state one with `unit`.",
         )

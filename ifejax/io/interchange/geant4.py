@@ -46,7 +46,7 @@ def material_properties(material: Material, length: float) -> Properties:
     properties.tables["RINDEX"] = material.curve(medium.phase_indices)
     properties.tables["GROUPVEL"] = SPEED_OF_LIGHT / material.curve(medium.group_indices)
     # Without this table, Geant4 would add scattering of its own to a material named "Water".
-    scattering = 0.0 if medium.scattering is None else medium.scattering
+    scattering = 0.0 if medium.scattering_coefficient is None else medium.scattering_coefficient
     properties.tables["RAYLEIGH"] = lengths(material.curve(scattering))
     mend = (
         "What a donor absorbs and passes on is written as absorption by the shifter that emits it,"

@@ -84,9 +84,9 @@ def ratpac_files(material: Material, length: float) -> Written:
         if pathways:
             table.spectrum(f"SCINTILLATION_WLS{number}", material.mixed_spectrum(pathways))
             table.pairs(f"REEMITWAVEFORM{number}", *material.after_absorption.density(name))
-    if medium.scattering is not None:
+    if medium.scattering_coefficient is not None:
         table.value("RSLENGTH_SCALING", _array(np.ones(1)))
-        table.curve("RSLENGTH0", lengths(material.curve(medium.scattering)))
+        table.curve("RSLENGTH0", lengths(material.curve(medium.scattering_coefficient)))
 
     fields = {
         "name": _text("OPTICS"),

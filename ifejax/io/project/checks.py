@@ -67,8 +67,9 @@ def coverage_problems(
     beams = np.array(excited + probed)
     beams = beams[(beams >= grid[0]) & (beams <= grid[-1])]
     for key, curve in sampled.items():
-        # An emission spectrum is zero beyond its file. Every other curve of the medium is unknown.
-        if not key.startswith(("medium.", "components.")) or key.endswith(".emission"):
+        # An emission spectrum is zero beyond its file. Every other material's curve is unknown.
+        is_material = key.startswith(("medium.", "components.")) or ".geometry." in key
+        if not is_material or key.endswith(".emission"):
             continue
         gap = curve.gap(grid, beams, spectra | lamps)
         if gap is not None:
@@ -195,6 +196,9 @@ def _efficiency_problems(
     elif band is not None:
         seen = (grid >= band[0]) & (grid <= band[1])
     beams = x if measurement.kind.is_absorbance else np.empty(0)
+    source = measurement.source
+    if measurement.geometry.takes_vertex and source is not None and source.wavelength is not None:
+        beams = np.ravel(source.wavelength)  # a ball's own light is counted
     gap = curve.gap(grid, beams, {emitter: seen * values for emitter, values in spectra.items()})
     if gap is not None:
         yield gap.at(f"{detector}.efficiency")
@@ -221,4 +225,6 @@ def _deepest_use(project: Project, name: str) -> tuple[float, float]:
         if math.isinf(length) and measurement.geometry.has_exit:
             length = 1.0  # the light of a thick slab comes from near its face
         uses.append((strength, min(length, LONGEST_FLIGHT)))
-    return max(uses, key=math.prod)
+    strength, length = max(uses, key=math.prod)
+    scale = component.absorption_scale
+    return strength * (1.0 if scale is None else float(scale)), length

@@ -16,6 +16,7 @@ from ifejax.parts import Spec
 
 # The share of an emission spectrum that a curve may leave uncovered: less than a yield's error.
 MOST_UNCOVERED = 1e-3
+ANGLES = np.linspace(0, 90, 181)  # degrees
 # The keys of the readers that take more than `CURVE_KEYS`.
 _KEYS: dict[Callable[..., Any], tuple[str, ...]] = {
     curves.read_absorption: curves.ABSORPTION_KEYS,
@@ -94,6 +95,16 @@ class Curves:
         # A refractive index or a group index, or else a yield profile or an efficiency.
         reader = curves.read_curve if spec.form == "scalar_or_curve" else curves.read_share
         return self._sampled(key, value, self.read(reader, key, value), "edge")
+
+    def acceptance(self, key: str, value: Any) -> np.ndarray:
+        """A curve over the angle of incidence, at `ANGLES`."""
+        curve = self.read(curves.read_curve, key, value, axis="angle")
+        if "outside" not in value and (curve.x[0] > 5 or curve.x[-1] < 85):  # bins' middles will do
+            what = f"it covers only {curve.x[0]:g} to {curve.x[-1]:g} of the 90 degrees."
+            mend = 'Add rows, or say what lies beyond with outside = "zero" or "edge".'
+            raise InputError(Problem("", what, mend, "coverage"))
+        beyond = 0 if text(value.get("outside", "edge"), ("zero", "edge")) == "zero" else None
+        return np.interp(ANGLES, curve.x, curve.y, beyond, beyond)
 
     def _emission(self, key: str, value: Any) -> Sampled:
         """A spectrum in photons per nm, which is zero outside its file."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ifejax.errors import InputError
+from ifejax.errors import InputError, Problem
 from ifejax.io.project.curves import Curves, Sampled
 from ifejax.io.project.values import Problems, axis
 from ifejax.io.units import number, text
@@ -124,6 +124,9 @@ class FieldReader:
             if self.curves is None:
                 raise InputError("a curve cannot be given here. Use a project file.")
             self.sampled[key] = self.curves.on_grid(key, value, spec, molar_mass)
+            if self.sampled[key].quantity == "molar" and not key.startswith("components."):
+                mend = 'Give its `quantity` as "coefficient" or "length".'
+                raise InputError(Problem("", "it cannot be a molar absorptivity.", mend))
             return self.sampled[key].values
         if spec.form == "delay" and is_list:
             return self._delay(key, value)

@@ -48,7 +48,10 @@ class MeasurementTables:
 
     def detector(self, key: str, value: Any) -> Detector:
         """The detector, or a plain one after noting why it cannot be built."""
-        arguments = self.fields.arguments(key, Detector, value, {"irf": self._response})
+        readers: dict[str, EntryReader] = {"irf": self._response}
+        if isinstance(value, Mapping) and isinstance(value.get("acceptance"), Mapping):
+            readers["acceptance"] = self.curves.acceptance
+        arguments = self.fields.arguments(key, Detector, value, readers)
         if self.fields.problems.under(f"{key}.irf"):
             arguments.pop("irf_shift", None)
         return self.fields.build(key, Detector, arguments) or Detector()

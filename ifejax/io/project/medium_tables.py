@@ -64,10 +64,6 @@ class MediumTables:
         if "refractive_index" not in table:
             mend = "Add it under [medium]."
             problems.add("medium.refractive_index", "it is missing.", mend, "missing")
-        scattering = self.fields.sampled.get("medium.scattering")
-        if scattering is not None and scattering.quantity == "molar":
-            mend = 'Give its `quantity` as "coefficient" or "length".'
-            problems.add("medium.scattering", "it cannot be a molar absorptivity.", mend)
         return {"refractive_index": 1.0} | settings | {"wavelengths": self.grid}
 
     def _transfers(self, donors: Mapping[str, Any]) -> dict[str, dict[str, Transfer]]:

@@ -42,6 +42,8 @@ def project_schema() -> Schema:
         "correlations": _named(_named(NUMBER)),
     }
     response = _either(_ref("curve"), _table(_fields(GaussianResponse), ["fwhm"]))
+    detector = _fields(Detector) | {"irf": response}
+    detector["acceptance"]["anyOf"][1] = _either(NUMBERS, _ref("grid_curve"))
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "ifejax project file",
@@ -52,7 +54,7 @@ def project_schema() -> Schema:
             "curve": _curve(CURVE_KEYS),
             "grid_curve": _curve(SHARE_KEYS),
             "absorption": _curve(ABSORPTION_KEYS),
-            "detector": _table(_fields(Detector) | {"irf": response}),
+            "detector": _table(detector),
         },
     }
 
@@ -131,7 +133,7 @@ def _value(spec: Spec) -> Schema:
         "list": _ref("axis"),
         "scalar_or_list": _either(bounded, _ref("axis")),
         "curve": _ref(CURVES.get(spec.unit, "grid_curve")),
-        "scalar_or_curve": _either(bounded, _ref("grid_curve")),
+        "scalar_or_curve": _either(bounded, _ref(CURVES.get(spec.unit, "grid_curve"))),
     }
     schema = forms[spec.form]
     for _ in range(spec.nesting):

@@ -14,17 +14,15 @@ from numpy.random import Generator
 from ifejax.montecarlo.sampling import dot, isotropic, rayleigh_scattered, repeats
 from ifejax.montecarlo.walks.base import (
     MAX_STEPS,
-    SPEED_OF_LIGHT,
     Absorptions,
     Flight,
     Hits,
     Optics,
     Walk,
     joined,
-    reflectance,
     still_trapped,
 )
-from ifejax.optics.geometries.vessel import Vessel
+from ifejax.montecarlo.walks.shell import Shell
 
 
 class _Chords(NamedTuple):
@@ -45,20 +43,15 @@ class Sphere(Walk):
 
     Args:
         optics: of the liquid.
-        vessel: with NumPy leaves.
-        vertex: the distance of a particle's excitations from the centre.
+        shell: what lies around it.
+        vertex: the distance of the source from the centre.
     """
 
-    def __init__(self, optics: Optics, vessel: Vessel, vertex: float) -> None:
+    def __init__(self, optics: Optics, shell: Shell, vertex: float) -> None:
         super().__init__(optics)
+        self.shell = shell
+        self.radius = shell.radius
         self.vertex = vertex
-        self.radius = float(vessel.radius)
-        self.outside_index = float(vessel.outside_index)
-        self.kept = 1 - float(vessel.wall_loss)
-        self.sensor_radius = self.radius
-        if vessel.sensor_radius is not None:
-            self.sensor_radius = float(vessel.sensor_radius)
-        self.zone_cosines = None if vessel.zone is None else np.cos(np.radians(vessel.zone))
 
     def vertices(self, rng: Generator, count: int) -> np.ndarray:
         place = np.zeros((3, count))
@@ -80,16 +73,16 @@ class Sphere(Walk):
             length = rng.standard_exponential(len(colour)) / extinction
             end, leaving, bounces = self._walls(rng, chords, colour, length)
 
-            counted, outside = self._to_sensors(chords, leaving, bounces, colour[leaving])
-            inside = elapsed[counted] + end[counted] / optics.speed[colour[counted]]
-            hits.append(Hits(photon[counted], np.ones(len(counted)), inside + outside))
+            inside = elapsed[leaving] + end[leaving] / optics.speed[colour[leaving]]
+            outside, weight, cosine = self._to_sensors(rng, chords, leaving, bounces, colour)
+            hits.append(self.counted(Hits(photon[leaving], weight, inside + outside), cosine))
 
             collided = np.flatnonzero(length < end)
             photon = photon[collided]
             colour = colour[collided]
             length = length[collided]
-            elapsed = elapsed[collided] + length / optics.speed[colour]
-            place, direction = self._advanced(rng, chords.take(collided), length)
+            place, direction, time = self._advanced(rng, chords.take(collided), length, colour)
+            elapsed = elapsed[collided] + time
             if optics.scattering is None:
                 return Flight(hits[0], Absorptions(photon, place, elapsed))
 
@@ -105,6 +98,14 @@ class Sphere(Walk):
             place = place.take(going, 1)
             direction = rayleigh_scattered(rng, direction.take(going, 1))
         raise still_trapped("scatterings", "Check the unit of `scattering`.")
+
+    def counted(self, hits: Hits, cosine: np.ndarray) -> Hits:
+        """Those of the hits that are in the zone, by the cosine of their angle from the vertex."""
+        if self.shell.zone_cosines is None:
+            return hits
+        high, low = self.shell.zone_cosines
+        within = (cosine <= high) & (cosine >= low)
+        return Hits(*(field[within] for field in hits))
 
     def _chords(self, place: np.ndarray, direction: np.ndarray) -> _Chords:
         along = dot(place, direction)
@@ -124,48 +125,46 @@ class Sphere(Walk):
         """
         end = chords.half - chords.along
         met = np.flatnonzero(end <= length)
-        half = chords.half[met]
-        reflected = reflectance(
-            half / self.radius, self.optics.index_at(colour[met]), self.outside_index
-        )
-        bounces = repeats(rng, reflected * self.kept)
-        end[met] += 2 * half * bounces
-        passes = rng.random(len(met)) * (1 - reflected * self.kept) < 1 - reflected
+        chances = self.shell.chances(chords.impact[met], colour[met])
+        bounces = repeats(rng, chances.returned)
+        end[met] += 2 * chords.half[met] * bounces
+        passes = rng.random(len(met)) * (1 - chances.returned) < chances.passed
         passes &= end[met] <= length[met]
         return end, met[passes], bounces[passes]
 
     def _to_sensors(
-        self, chords: _Chords, leaving: np.ndarray, bounces: np.ndarray, colour: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Of the rays that leave, those that hit the zone, and their times of flight outside."""
+        self,
+        rng: Generator,
+        chords: _Chords,
+        leaving: np.ndarray,
+        bounces: np.ndarray,
+        colour: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For the rays that leave: the time outside the liquid, the weight, and the hit's cosine."""
         impact = chords.impact[leaving]
-        # Snell's law on a sphere: the index times the distance from the centre is conserved.
-        outer = impact * self.optics.phase_index[colour] / self.outside_index
-        at_wall = np.sqrt(np.maximum(self.radius**2 - outer**2, 0))
-        at_sensor = np.sqrt(np.maximum(self.sensor_radius**2 - outer**2, 0))
-        time = (at_sensor - at_wall) * (self.outside_index / SPEED_OF_LIGHT)
-        if self.zone_cosines is None:
-            return leaving, time
+        detours = self.shell.detours(rng, impact, colour[leaving], bounces)
+        way, weight = self.shell.to_sensors(rng, impact, colour[leaving])
         # The hit's angle at the centre, from the first chord's middle towards the ray's direction.
         angle = (2 * bounces + 1) * np.arctan2(chords.half[leaving], impact)
-        angle += np.arctan2(at_sensor, outer) - np.arctan2(at_wall, outer)
+        angle += detours.turn + way.turn
         cosine = chords.middle[2, leaving] / (impact + 1e-300) * np.cos(angle)
         cosine += chords.direction[2, leaving] * np.sin(angle)
-        cosine = np.clip(cosine, -1, 1)
-        within = (cosine <= self.zone_cosines[0]) & (cosine >= self.zone_cosines[1])
-        return leaving[within], time[within]
+        return np.add(detours.time, way.time), weight, np.clip(cosine, -1, 1)
 
     def _advanced(
-        self, rng: Generator, chords: _Chords, length: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The place and the direction of each ray after this distance, reflections included."""
+        self, rng: Generator, chords: _Chords, length: np.ndarray, colour: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each ray's place and direction after this distance in the liquid, and the time taken."""
+        time = length / self.optics.speed[colour]
         along = chords.along + length
         place = chords.middle + along * chords.direction
         direction = chords.direction
         turned = np.flatnonzero(along > chords.half)
         middle, first, impact, half, _ = chords.take(turned)
         bounces, along = np.divmod(along[turned] + half, 2 * half)
-        angle = 2 * bounces * np.arctan2(half, impact)
+        detours = self.shell.detours(rng, impact, colour[turned], bounces)
+        time[turned] += detours.time
+        angle = 2 * bounces * np.arctan2(half, impact) + detours.turn
         # Light that is trapped for so long has lost its phase to rounding, and is spread evenly.
         blurred = np.flatnonzero(bounces > 1e9)
         angle[blurred] = rng.uniform(0, 2 * math.pi, len(blurred))
@@ -176,4 +175,4 @@ class Sphere(Walk):
         last = cosine * first - sine * outward
         direction[:, turned] = last
         place[:, turned] = impact * (cosine * outward + sine * first) + (along - half) * last
-        return place, direction
+        return place, direction, time

@@ -85,8 +85,12 @@ class Geometry(Part):
     has_exit: ClassVar[bool] = True
     takes_beam: ClassVar[bool] = True
     takes_particle: ClassVar[bool] = True
-    # A particle may have a `radius`.
+    # The source is a point at a `radius`: a particle's vertex, or a ball that shines all round.
     takes_vertex: ClassVar[bool] = False
+    # Its `spectrum` and `transform` take the detector's `acceptance`.
+    takes_acceptance: ClassVar[bool] = False
+    # It follows a medium with reemission = "red_only".
+    takes_red_only: ClassVar[bool] = False
     # It takes a lamp's wavelengths in one `Start`. Otherwise it is called for each of them.
     takes_whole_lamp: ClassVar[bool] = False
     # Which of "scattering", "phase_index" and "group_index" its signals follow, or do not depend
@@ -117,6 +121,10 @@ class Geometry(Part):
 
     def source_constraints(self, source: Source) -> Iterator[Constraint]:
         """Conditions between its values and the source's, under a measurement's keys."""
+        return iter(())
+
+    def grid_constraints(self, grid: Float[Array, " L"]) -> Iterator[Constraint]:
+        """Conditions on its curves, given the medium's wavelengths."""
         return iter(())
 
     def path_lengths(self) -> PathLengths:

@@ -35,7 +35,7 @@ def invert(function: Callable[[Any], Any], values: Any, low: float, high: float)
 
 
 class Splines(NamedTuple):
-    """Cubic B-splines centred at ξ = ½, 1½, …, where ξ(r) = a r + b artanh(r / (1 + layer)).
+    """Cubic B-splines centred at ξ = ½, 1½, …, where ξ(r) = a r + b artanh(r / (1 + layer)) + c r⁷.
 
     ξ is odd in r, so folding the splines at 0 makes them even or odd, as a smooth field of even or
     odd Legendre order must be.
@@ -44,15 +44,17 @@ class Splines(NamedTuple):
     size: int
     layer: float  # about the depth of the last knot below the wall
     grading: float  # b: there are b / 2 knots for each factor e in depth
+    rim: float = 0.0  # c: so many more knots lie in the outer fifth, where light is trapped
 
     @property
     def density(self) -> float:
         """a: the knots per unit radius in the bulk. It puts a knot on the wall."""
-        return float(self.size - 1.5 - self.grading * np.arctanh(1 / (1 + self.layer)))
+        return float(self.size - 1.5 - self.rim - self.grading * np.arctanh(1 / (1 + self.layer)))
 
     def coordinate(self, radius: Any, xp: ModuleType = np) -> Any:
         """ξ(r)."""
-        return self.density * radius + self.grading * xp.arctanh(radius / (1 + self.layer))
+        graded = self.grading * xp.arctanh(radius / (1 + self.layer))
+        return self.density * radius + graded + self.rim * radius**7
 
     def __call__(self, radius: Any, sign: Any, xp: ModuleType = np) -> Any:
         """The splines at `radius`, along a new last axis. `sign` is 1 for even ones, −1 for odd."""
@@ -87,7 +89,8 @@ class Splines(NamedTuple):
         """r(ξ) and dr/dξ."""
         radii = invert(self.coordinate, positions, 0, 1)
         edge = 1 + self.layer
-        return radii, 1 / (self.density + self.grading * edge / (edge**2 - radii**2))
+        graded = self.grading * edge / (edge**2 - radii**2)
+        return radii, 1 / (self.density + graded + 7 * self.rim * radii**6)
 
     def orthonormaliser(self, sign: int) -> Float[np.ndarray, "N N"]:
         """The matrix that turns the splines into functions orthonormal under ∫ r² dr."""

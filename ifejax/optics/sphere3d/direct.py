@@ -15,8 +15,7 @@ from jaxtyping import Array, Complex, Float, Int
 
 from ifejax.kernels.algebra import mean_exp
 from ifejax.optics.sphere3d.tables import Resolution
-from ifejax.optics.sphere3d.wall import Sphere, crossing, escape_cone, root
-from ifejax.optics.sphere3d.wavelengths import Optics
+from ifejax.optics.sphere3d.wall import Optics, Sphere, crossing, escape_cone, root
 
 _LONGEST = 18.0  # the optical path of the last bin, after the first light
 
@@ -35,25 +34,30 @@ class _Rays(NamedTuple):
 
 
 def _rays(sphere: Sphere, optics: Optics, vertex: Array, count: int, passes: int) -> _Rays:
-    optics = Optics(*(values[:, None, None, None] for values in optics))
-    opening = escape_cone(sphere, optics.phase_index, vertex)
+    optics = jax.tree.map(lambda values: values[:, None, None, None], optics)
+    opening = escape_cone(sphere, optics, vertex)
     # The transmittance falls as a square root at the cone's edge, which this spacing makes smooth.
     steps = np.linspace(0, 1, count + 1)
     launch = opening * jnp.asarray(steps * (2 - steps), vertex.dtype)
     distance = vertex * jnp.sin(launch)
     half = root(1 - distance**2)
-    wall = crossing(sphere, optics.phase_index, distance, half)
+    wall = crossing(sphere, optics, distance, half)
 
     outwards = jnp.array([1, -1], vertex.dtype)[:, None, None]
     bounces = jnp.arange(passes, dtype=vertex.dtype)[:, None]
     inside = half * (1 + 2 * bounces) - outwards * vertex * jnp.cos(launch)
     incidence = jnp.arctan2(distance, half)
     angle = jnp.pi / 2 - outwards * (jnp.pi / 2 - launch) - incidence + wall.turn
-    angle += bounces * (jnp.pi - 2 * incidence)
+    # A ray makes the mean number of trips through the wall. Nearly all light is reflected by one
+    # of the two faces, so that this is close to a whole number.
+    echoes = 1 / (1 - wall.again)
+    per_bounce = wall.from_outer * echoes**2 / (wall.reflected + jnp.finfo(half.dtype).eps)
+    trips = bounces * per_bounce + echoes - 1
+    angle += bounces * (jnp.pi - 2 * incidence) + trips * wall.trip_turn
 
     extinction = optics.absorption + optics.scattering
     kept = wall.reflected * jnp.exp(-2 * extinction * half)
-    first = wall.transmitted * jnp.exp(-extinction * jnp.maximum(inside[:, :, :1], 0))
+    first = wall.transmitted * echoes * jnp.exp(-extinction * jnp.maximum(inside[:, :, :1], 0))
     later = [first * kept**bounce for bounce in range(passes)]
     later[-1] /= jnp.maximum(1 - kept, jnp.finfo(kept.dtype).eps)
     light = jnp.concatenate(later, axis=2)
@@ -63,7 +67,7 @@ def _rays(sphere: Sphere, optics: Optics, vertex: Array, count: int, passes: int
     return _Rays(
         light=rings * (light[..., 1:] + light[..., :-1]) / 2,
         angle=abs(jnp.mod(angle + jnp.pi, 2 * jnp.pi) - jnp.pi),
-        path=optics.group_index * inside + wall.optical_path,
+        path=optics.group_index * inside + trips * wall.trip_path + wall.optical_path,
     )
 
 

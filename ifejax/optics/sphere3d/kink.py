@@ -12,21 +12,19 @@ from jaxtyping import Array, Float
 
 from ifejax.optics.sphere3d.basis import gauss
 from ifejax.optics.sphere3d.tables import Tables
-from ifejax.optics.sphere3d.wall import Sphere, critical_angle, crossing, escape_cone, root
-from ifejax.optics.sphere3d.wavelengths import Optics
+from ifejax.optics.sphere3d.wall import Optics, Sphere, critical_angle, crossing, escape_cone, root
 
 
 def _trapped(sphere: Sphere, optics: Optics, radii: Float[Array, " R"]) -> Float[Array, "R nodes"]:
     """The mean over directions of the sum over reflections, as a share of that of a trapped ray."""
     nodes, weights = (jnp.asarray(part, radii.dtype)[:, None, None] for part in gauss(16))
-    opening = escape_cone(sphere, optics.phase_index, radii[:, None])
+    opening = escape_cone(sphere, optics, radii[:, None])
     launch = opening * nodes * (2 - nodes)
     distance = radii[:, None] * jnp.sin(launch)
-    reflectance = (
-        1 - crossing(sphere, optics.phase_index, distance, root(1 - distance**2)).transmitted
-    )
-    chord = 2 * jnp.cos(critical_angle(sphere, optics.phase_index))
-    kept = (1 - sphere.wall_loss) * jnp.exp(-(optics.absorption + optics.scattering) * chord)
+    reflectance = 1 - crossing(sphere, optics, distance, root(1 - distance**2)).clear
+    trapped = critical_angle(sphere, optics) + 1e-3
+    kept = crossing(sphere, optics, jnp.sin(trapped), jnp.cos(trapped)).reflected
+    kept *= jnp.exp(-2 * (optics.absorption + optics.scattering) * jnp.cos(trapped))
     share = reflectance * (1 - kept) / (1 - reflectance * kept + jnp.finfo(kept.dtype).eps)
     weights = opening * 2 * (1 - nodes) * weights * jnp.sin(launch)
     return jnp.cos(opening) + (weights * share).sum(0)

@@ -1,12 +1,5 @@
-"""Spectra and decays: the wavelengths joined by re-emission, and the parts of the signal summed.
+"""Spectra and decays: the parts of the signal, summed."""
 
-Kasha's rule joins the wavelengths through one field for each emitter, so the paper's E × E matrix
-M becomes one of E N × E N for each Legendre order. With d the light that the sensors get from each
-emitter's photons before any re-emission, the light that they get in all is u = (1 − Mᵀ)⁻¹ d, which
-holds every vertex radius at once.
-"""
-
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,75 +9,39 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from ifejax.kernels.algebra import reciprocal
-from ifejax.kernels.cascade import Cascade, Start, total, transition_matrix
+from ifejax.kernels.cascade import Cascade, Start
 from ifejax.kernels.grid import interpolate
 from ifejax.medium.mixture import SPEED_OF_LIGHT
-from ifejax.optics.sphere3d import direct, frequencies
+from ifejax.optics.sphere3d import direct, frequencies, spot
 from ifejax.optics.sphere3d.direct import Zones
 from ifejax.optics.sphere3d.kink import kinks
+from ifejax.optics.sphere3d.reemission import importance
+from ifejax.optics.sphere3d.spot import Lit
 from ifejax.optics.sphere3d.tables import Tables
-from ifejax.optics.sphere3d.transport import Transport, geometric_series, transport
-from ifejax.optics.sphere3d.wall import Sphere, first_arrival
-from ifejax.optics.sphere3d.wavelengths import Optics, representatives
+from ifejax.optics.sphere3d.transport import Transport, transport
+from ifejax.optics.sphere3d.wall import Optics, Sphere, first_arrival, head_on
+from ifejax.optics.sphere3d.wavelengths import representatives
 from ifejax.parts import not_none
-
-# Flights shorter than a knot's spacing over this count as on the spot. The first value gives the
-# least error at the kink of a flask. Zones are resolved less finely in angle than along the radius.
-_LOCAL = 6.0
-_LOCAL_IN_ZONES = 3.5
-
-
-def optics_of(sphere: Sphere, cascade: Cascade) -> Optics:
-    """The medium's optics on its grid."""
-    level = jnp.ones_like(cascade.attenuation)
-    uniform = level * SPEED_OF_LIGHT / cascade.speed
-    # Light that is neither absorbed nor let out would have no steady state.
-    least = 1e-9 if jnp.finfo(level.dtype).bits == 64 else 1e-4
-    return Optics(
-        absorption=cascade.attenuation * sphere.radius + least,
-        scattering=0 * level if cascade.scattering is None else cascade.scattering * sphere.radius,
-        phase_index=uniform if cascade.phase_index is None else cascade.phase_index,
-        group_index=uniform if cascade.group_index is None else cascade.group_index,
-    )
-
-
-def local_matrix(tables: Tables, sphere: Sphere, cascade: Cascade) -> Complex[Array, "E E S"]:
-    """The paper's M(s, p) for the flights that are shorter than the splines resolve.
-
-    2 / (μ + κ) − 1 / (μ + 2κ) is 1/μ to second order in κ/μ, and cuts off flights beyond 1/κ.
-    """
-    factor = _LOCAL if tables.resolution.orders == 1 else _LOCAL_IN_ZONES
-    kappa = factor * tables.resolution.splines.density / sphere.radius
-    flight = jnp.zeros(1, kappa.dtype) + 0j if cascade.s is None else cascade.s / cascade.speed
-    matrix, _ = transition_matrix(cascade, flight[:, None] + jnp.stack([kappa, 2 * kappa]))
-    return 2 * matrix[..., 0] - matrix[..., 1]
-
-
-def local_emission(
-    tables: Tables, sphere: Sphere, cascade: Cascade, start: Start
-) -> Complex[Array, "E S"]:
-    """g: the photons that each emitter emits at the vertex, re-emission on the spot included."""
-    matrix = local_matrix(tables, sphere, cascade)
-    return total(matrix[..., None], start.amplitudes[..., None].astype(matrix.dtype))[..., 0]
 
 
 class Remainder(NamedTuple):
-    """What the sensors get beside the direct light, per photon of g: (1 − M_localᵀ) u − d₀."""
+    """What the sensors get beside the direct light, from the photons of each spectrum."""
 
-    coefficients: Complex[Array, "S parity l E N+nodes B"]  # of the splines, then of the kinks
+    coefficients: Complex[Array, "S parity l B N+nodes"]  # of the splines, then of the kinks
+    unscattered: Complex[Array, "S parity l B N"]  # the direct light, as the splines have it
     kinks: Callable[[Array], Array]
-    weights: Float[Array, "L nodes"]  # of each wavelength on the nodes
 
 
 def remainder(
-    tables: Tables, sphere: Sphere, cascade: Cascade, detection: Float[Array, " L"] | None
-) -> Remainder:
-    """The remainder at `cascade.s`, summed over wavelength with `detection` (B = 1).
+    tables: Tables, sphere: Sphere, light: Lit, spectra: Float[Array, "B L"]
+) -> Callable[[Float[Array, " L"]], Remainder]:
+    """The remainder at `light.cascade.s`, as a linear function of the sensors' efficiency.
 
-    Without `detection`, there is one for each emitter and node of the light that is detected.
+    It is u, less the direct light, and less the u of what is re-emitted on the spot, since g counts
+    those photons already.
     """
     resolution = tables.resolution
-    optics = optics_of(sphere, cascade)
+    cascade, optics = light.cascade, light.optics
     emitted = cascade.emission * cascade.weights
     if cascade.s is None:
         z = jnp.zeros(1, emitted.dtype) + 0j
@@ -97,47 +54,44 @@ def remainder(
     # Beyond this, light is absorbed on the spot for all that the splines can tell.
     layer = resolution.splines.layer
     capped = optics._replace(absorption=optics.absorption / (1 + optics.absorption * layer / 30))
-    nodes, weights = representatives(capped, emitted.mean(0), count, frequency, layer)
-
-    # M = Σ_node transitions × the node's absorbed light.
-    removal = optics.absorption + z[:, None] * optics.group_index
-    shares = cascade.channels * sphere.radius * reciprocal(removal)[:, None]
-    by_channel = jnp.einsum("srw,jwn->srjn", shares, emitted[..., None] * weights)
-    transitions = jnp.einsum("krs,srjn->skjn", cascade.gain, by_channel)
-    if detection is None:
-        shape = transitions.shape[2:]
-        seen = jnp.eye(math.prod(shape), dtype=emitted.dtype).reshape(*shape, -1)
-    else:
-        seen = ((cascade.emission * detection) @ weights)[..., None]
-
-    by_z = jax.tree.map(lambda array: array.swapaxes(0, 1), transport(tables, sphere, nodes, z))
-    local = jnp.moveaxis(local_matrix(tables, sphere, cascade), -1, 0)
-    coefficients = jax.lax.map(lambda at: _joined(seen, *at), (transitions, by_z, local))
-    return Remainder(coefficients, kinks(tables, sphere, nodes), weights)
-
-
-def _joined(
-    seen: Float[Array, "E nodes B"],
-    transitions: Complex[Array, "E E nodes"],
-    light: Transport,
-    local: Complex[Array, "E E"],
-) -> Complex[Array, "parity l E N+nodes B"]:
-    """The remainder at one value of z."""
-    matrix = jnp.einsum("kjn,nqlab->qljbka", transitions, light.absorbed)
-    size = matrix.shape[2] * matrix.shape[3]
-    later = geometric_series(matrix.reshape(*matrix.shape[:2], size, size))
-    first, unscattered = jnp.einsum(
-        "knb,inqla->iqlkab", seen, jnp.stack([light.detected, light.unscattered])
+    nodes, weights = representatives(
+        sphere, capped, emitted.mean(0), light.line, count, frequency, layer
     )
-    whole = first + (later @ first.reshape(*later.shape[:3], -1)).reshape(first.shape)
-    smooth = whole - jnp.einsum("kj,qlkab->qljab", local, whole) - unscattered
-    re_emitted = jnp.einsum("kjn,nqla,qlkab->qljnb", transitions, light.trapped_absorbed, whole)
-    scattered = jnp.moveaxis(light.trapped_detected, 0, -1)[:, :, None, :, None] * seen
-    return jnp.concatenate([smooth, re_emitted + scattered], axis=3)
+    by_z = jax.tree.map(lambda array: array.swapaxes(0, 1), transport(tables, sphere, nodes, z))
+    by_node = spectra[..., None] * weights
+
+    def at_z(
+        efficiency: Array, z: Array, gain: Array, local: Array, moved: Transport
+    ) -> tuple[Array, Array]:
+        removal = optics.absorption + z * optics.group_index
+        gains = (gain @ cascade.channels) * sphere.radius * reciprocal(removal)
+        absorption = importance(cascade, gains, weights, moved, efficiency)
+        absorbed = jnp.einsum("bwn,wqla->nqlba", by_node, absorption)
+        seen = efficiency @ by_node
+        smooth = jnp.einsum("nqlba,nqlac->qlbc", absorbed, moved.absorbed)
+        smooth -= jnp.einsum("bw,wqla->qlba", spectra * local * removal / sphere.radius, absorption)
+        smooth += jnp.einsum("bn,nqla->qlba", seen, moved.detected)
+        unscattered = jnp.einsum("bn,nqla->qlba", seen, moved.unscattered)
+        trapped = jnp.einsum("nqlba,nqla->qlbn", absorbed, moved.trapped_absorbed)
+        trapped += jnp.einsum("bn,nql->qlbn", seen, moved.trapped_detected)
+        return jnp.concatenate([smooth - unscattered, trapped], axis=-1), unscattered
+
+    along = (
+        z,
+        jnp.moveaxis(cascade.gain, -1, 0),
+        spot.local_shares(tables, sphere, cascade)[..., 0],
+        by_z,
+    )
+
+    def seen_with(efficiency: Array) -> Remainder:
+        coefficients = jax.lax.map(lambda at: at_z(efficiency, *at), along)
+        return Remainder(*coefficients, kinks(tables, sphere, nodes))
+
+    return seen_with
 
 
-def _at_vertex(tables: Tables, field: Remainder, vertex: Array) -> Float[Array, "parity l N+nodes"]:
-    """The radial functions at the vertex, for each order.
+def _at_vertex(tables: Tables, vertex: Array, kinks: Array) -> Float[Array, "parity l N+kinks"]:
+    """The radial functions at the vertex, for each order: the splines, and then these kinks.
 
     A field of order l vanishes at the centre as r^l. Its splines there hold little volume and
     mostly error, so each order is faded out where it can have no weight.
@@ -146,7 +100,7 @@ def _at_vertex(tables: Tables, field: Remainder, vertex: Array) -> Float[Array, 
     parities = len(tables.orthonormalisers)
     signs = jnp.array([1, -1], vertex.dtype)[:parities, None, None]
     values = resolution.splines(vertex[None], signs, jnp) @ tables.orthonormalisers
-    values = jnp.concatenate([values, jnp.tile(field.kinks(vertex), (parities, 1, 1))], axis=-1)
+    values = jnp.concatenate([values, jnp.tile(kinks, (parities, 1, 1))], axis=-1)
     orders = np.arange(resolution.orders).reshape(-1, parities).T[..., None]
     onset = jnp.asarray(np.maximum(orders - 1, 1) / (3 * resolution.orders), vertex.dtype)
     return values * jnp.where(orders < 2, 1, -jnp.expm1(-((vertex / onset) ** 4)))
@@ -162,49 +116,79 @@ def _zone_weights(tables: Tables, zones: Zones | None) -> Float[Array, "Z parity
     for order in range(count):
         integral = np.polynomial.Legendre.basis(order).integ() * (order + 0.5)
         series = np.polynomial.Chebyshev.interpolate(integral, count).coef
-        primitives[order] = series * np.exp(-4 * (order / count) ** 8)
+        primitives[order] = series * np.exp(-4 * (order / count) ** 10)
     waves = jnp.cos(zones.edges[:, None] * jnp.arange(count + 1, dtype=zones.edges.dtype))
     weights = -jnp.diff(waves, axis=0) @ jnp.asarray(primitives.T, waves.dtype)
     return weights.reshape(len(weights), -1, 2).mT
 
 
+def _in_zones(tables: Tables, coefficients: Array, radial: Array, zones: Zones | None) -> Array:
+    """A field as [zone, spectrum, z], given the values of its radial functions."""
+    by_order = (coefficients * radial[:, :, None]).sum(-1)
+    return jnp.einsum("zql,sqlb->zbs", _zone_weights(tables, zones), by_order)
+
+
 def _read(tables: Tables, field: Remainder, vertex: Array, zones: Zones | None) -> Array:
-    """A remainder at the vertex, as [B, zone, emitter, z]."""
-    radial = _at_vertex(tables, field, vertex)[:, :, None, :, None]
-    by_order = (field.coefficients * radial).sum(-2)
-    return jnp.einsum("zql,sqlkb->bzks", _zone_weights(tables, zones), by_order)
+    """A remainder at the vertex, as [zone, spectrum, z]."""
+    radial = _at_vertex(tables, vertex, field.kinks(vertex))
+    return _in_zones(tables, field.coefficients, radial, zones)
+
+
+def _efficiency(sphere: Sphere, cascade: Cascade, light: Lit, detection: Array) -> Array:
+    """From `detection` on the medium's grid, the chance to count a photon that leaves head-on."""
+    efficiency = detection / cascade.weights
+    if light.line is not None:
+        efficiency = interpolate(cascade.wavelengths, efficiency, light.cascade.wavelengths)
+    return efficiency * head_on(sphere, light.optics)
 
 
 @jax.jit
 def spectrum(
     tables: Tables,
     sphere: Sphere,
+    optics: Optics,
     cascade: Cascade,
     start: Start,
     vertex: Float[Array, ""],
     zones: Zones | None,
     wavelengths: Float[Array, " n"] | None,
 ) -> Float[Array, " n"]:
-    """Photons per nm at the sensors of one zone, at `wavelengths` or on the medium's grid."""
-    field = remainder(tables, sphere, cascade, None)
-    local = local_emission(tables, sphere, cascade, start).real
-    rest = _read(tables, field, vertex, zones)[:, 0, :, 0].real @ local
-    rest = rest.reshape(len(local), -1) @ field.weights.T
+    """Photons per nm at the sensors of one zone, at `wavelengths` or on the medium's grid.
 
-    emission = cascade.emission
-    optics = optics_of(sphere, cascade)
-    if wavelengths is not None:
-        emission, rest, optics = jax.tree.map(
-            lambda curves: interpolate(cascade.wavelengths, curves, wavelengths),
-            (emission, rest, optics),
-        )
-    straight = direct.steady(sphere, optics, vertex, zones, tables.resolution)
-    return (emission * (local * straight + rest)).sum(0)
+    A laser ball's line is shared between its two neighbours on the grid.
+    """
+    light = spot.lit(optics, cascade, start)
+    widths = light.cascade.weights
+    local = spot.steady_emission(tables, sphere, light).sum(0)
+    field = remainder(tables, sphere, light, (local * widths)[None])
+    # The light is linear in the efficiency, so its gradient holds the photons of each wavelength.
+    rest = jax.grad(lambda seen: _read(tables, field(seen), vertex, zones).real.sum())(0 * widths)
+
+    def arriving(optics: Optics, local: Array, rest: Array) -> Array:
+        straight = direct.steady(sphere, optics, vertex, zones, tables.resolution)[0]
+        return head_on(sphere, optics) * (local * straight + rest)
+
+    grid = cascade.wavelengths
+    if light.line is not None or wavelengths is None:
+        photons = arriving(light.optics, local * widths, rest)
+        if light.line is not None:
+            identity = jnp.eye(len(grid), dtype=grid.dtype)
+            photons = interpolate(grid, identity, light.cascade.wavelengths) @ photons
+        density = photons / cascade.weights
+        return density if wavelengths is None else interpolate(grid, density, wavelengths)
+    # Between the grid's points the emission is linear, and so is what becomes of each photon.
+    emission = light.cascade.emission.sum(0)
+    optics, local, per_photon, emission = jax.tree.map(
+        lambda curve: interpolate(grid, curve, wavelengths),
+        (optics, local, rest * reciprocal(emission * widths), emission),
+    )
+    return arriving(optics, local, per_photon * emission)
 
 
 def light(
     tables: Tables,
     sphere: Sphere,
+    optics: Optics,
     cascade: Cascade,
     start: Start,
     detection: Float[Array, " L"],
@@ -212,66 +196,99 @@ def light(
     zones: Zones | None,
 ) -> Float[Array, "V Z"]:
     """The photons detected in each zone, for a vertex at each radius."""
-    field = remainder(tables, sphere, cascade, detection)
-    local = local_emission(tables, sphere, cascade, start).real[:, 0]
-    optics = optics_of(sphere, cascade)
-    seen = local @ cascade.emission * detection
+    light = spot.lit(optics, cascade, start)
+    efficiency = _efficiency(sphere, cascade, light, detection)
+    photons = spot.steady_emission(tables, sphere, light).sum(0) * light.cascade.weights
+    field = remainder(tables, sphere, light, photons[None])(efficiency)
 
     @jax.checkpoint
     def at(vertex: Array) -> Array:
-        straight = direct.steady(sphere, optics, vertex, zones, tables.resolution) @ seen
-        return straight + _read(tables, field, vertex, zones)[0, ..., 0].real @ local
+        straight = direct.steady(sphere, light.optics, vertex, zones, tables.resolution)
+        return straight @ (photons * efficiency) + _read(tables, field, vertex, zones)[:, 0, 0].real
 
     return jax.lax.map(at, vertices)
 
 
 @jax.jit
-def fronts(sphere: Sphere, group_index: Array, vertex: Array, zones: Zones | None) -> Array:
-    """The optical path of each zone's first light."""
+def fronts(sphere: Sphere, optics: Optics, vertex: Array, zones: Zones | None) -> Array:
+    """The time in ns of each zone's first light."""
     nearest = jnp.zeros(1, vertex.dtype) if zones is None else zones.edges[:-1]
-    return first_arrival(sphere, group_index.min(), vertex, nearest)
+    return first_arrival(sphere, optics, vertex, nearest) * sphere.radius / SPEED_OF_LIGHT
 
 
 def transforms(
     tables: Tables,
     sphere: Sphere,
+    optics: Optics,
     cascade: Cascade,
     start: Start,
     detection: Float[Array, " L"],
     zones: Zones | None,
-    cascade_at: Callable[[Array], Cascade] | None,
+    excite: Callable[[Array], tuple[Cascade, Start]] | None,
 ) -> Callable[[Float[Array, ""]], Complex[Array, "Z S"]]:
     """Do all that the vertex does not change, and return the rest as a function of its radius.
 
     That function gives the transform at `cascade.s` of each zone's decay, with time counted from
-    the zone's front. With `cascade_at`, which gives the medium at any s, the remainder is solved at
-    a few values and interpolated.
+    the zone's front. With `excite`, which gives the medium and the source at any s, the remainder
+    is solved at a few values and interpolated.
     """
     resolution = tables.resolution
     s = not_none(cascade.s)
-    optics = optics_of(sphere, cascade)
-    crossing_time = sphere.radius / cascade.speed
-    if cascade_at is None or len(s) == 1:  # one s: the area, or the mean delay as a slope
-        nodes = s * crossing_time
-        between = jnp.eye(2 * len(s) - 1, len(s), dtype=s.dtype)
-        field = remainder(tables, sphere, cascade, detection)
-    else:
+    light = steady = at_nodes = spot.lit(optics, cascade, start)
+    if excite is not None:
+        steady = spot.lit(optics, *excite(jnp.zeros(1, s.dtype)))
+    efficiency = _efficiency(sphere, cascade, light, detection)
+    spectra, emitted = spot.emission_in_time(tables, sphere, light, steady)
+
+    nodes = s
+    between = jnp.eye(2 * len(s) - 1, len(s), dtype=s.dtype)
+    if excite is not None and len(s) > 1:  # one s is the area, or the mean delay as a slope
+        crossing_time = sphere.radius / cascade.speed
         slowest = jnp.where(s == 0, jnp.inf, abs(s)).min() * crossing_time
-        nodes = frequencies.nodes(resolution.bandwidth, jax.lax.stop_gradient(slowest))
-        between = frequencies.interpolation(resolution.bandwidth, nodes, s * crossing_time)
-        field = remainder(tables, sphere, cascade_at(nodes / crossing_time), detection)
-    by_bin = direct.bin_transforms(resolution.bins, s * sphere.radius / SPEED_OF_LIGHT)
-    local = local_emission(tables, sphere, cascade, start)
-    spectra = cascade.emission * detection
+        scaled = frequencies.nodes(resolution.bandwidth, jax.lax.stop_gradient(slowest))
+        between = frequencies.interpolation(resolution.bandwidth, scaled, s * crossing_time)
+        nodes = scaled / crossing_time
+        at_nodes = spot.lit(optics, *excite(nodes))
+    field = remainder(tables, sphere, at_nodes, spectra)(efficiency)
+
+    # The direct light is traced at a few wavelengths too, so that a fine grid costs it nothing.
+    seen = spectra * efficiency
+    colours, weights = representatives(
+        sphere,
+        light.optics,
+        seen.sum(0),
+        light.line,
+        count=resolution.colours,
+        frequency=resolution.bandwidth,
+        layer=resolution.splines.layer,
+    )
+    seen = seen @ weights
+    per_path = sphere.radius / SPEED_OF_LIGHT
+    by_bin = direct.bin_transforms(resolution.bins, s * per_path)
+
+    def after_front(radius: Array, smooth: Array, rays: int) -> tuple[Array, Array]:
+        first = fronts(sphere, optics, radius, zones)
+        traced = resolution._replace(rays=rays)
+        histograms = direct.arrivals(sphere, colours, radius, zones, first / per_path, seen, traced)
+        return histograms, smooth * jnp.exp(first[:, None, None] * nodes)
+
+    def summed(histograms: Array, smooth: Array) -> Array:
+        straight = jax.lax.complex(histograms @ by_bin.real, histograms @ by_bin.imag)
+        return straight + frequencies.with_conjugates(smooth) @ between
+
+    def sharp_part(radius: Array) -> tuple[Array, Array]:
+        """The direct light, less what the splines have of it."""
+        radial = _at_vertex(tables, radius, jnp.zeros(0, radius.dtype))
+        unscattered = _in_zones(tables, field.unscattered, radial, zones)
+        return after_front(radius, -unscattered, resolution.rays // 3)
 
     def at(vertex: Array) -> Array:
-        first = fronts(sphere, optics.group_index, vertex, zones)
-        advance = jnp.exp(first[:, None, None] * nodes * cascade.speed / SPEED_OF_LIGHT)
-        rest = (
-            frequencies.with_conjugates(_read(tables, field, vertex, zones)[0] * advance) @ between
-        )
-        histograms = direct.arrivals(sphere, optics, vertex, zones, first, spectra, resolution)
-        straight = jax.lax.complex(histograms @ by_bin.real, histograms @ by_bin.imag)
-        return (local * (straight + rest)).sum(1)
+        parts = after_front(vertex, _read(tables, field, vertex, zones), resolution.rays)
+        signal = (emitted[0] * summed(*parts)).sum(1)
+        if not resolution.is_spread:
+            return signal
+        radii, moved = spot.spread(tables, vertex)
+        changes = [jnp.tensordot(moved, part, 1) for part in jax.lax.map(sharp_part, radii)]
+        return signal - (jnp.diff(emitted, axis=0)[:, None] * summed(*changes)).sum((0, 2))
 
     return at

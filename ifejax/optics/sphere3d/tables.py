@@ -32,22 +32,30 @@ class Resolution(NamedTuple):
     rays: int  # in each of the two cones of direct light
     bins: int  # of the direct light's arrival times
     passes: int  # its meetings with the wall; the last takes the light of all later ones
+    colours: int  # the wavelengths at which a decay's direct light is traced
+
+    @property
+    def is_spread(self) -> bool:
+        """Whether it is meant for narrow zones, and so follows short flights along the radius."""
+        return self.splines.rim > 0
 
 
 # The splines follow waves up to an angular frequency of about twice their density.
 _ALL_SENSORS = (
-    Resolution(Splines(22, 3e-4, 1.4), 1, 24, 13, 20.0, 64, 256, 4),
-    Resolution(Splines(30, 1e-4, 1.7), 1, 32, 16, 30.0, 96, 512, 5),
-    Resolution(Splines(44, 1e-5, 2.0), 1, 48, 19, 50.0, 160, 768, 6),
-    Resolution(Splines(64, 1e-6, 2.4), 1, 72, 22, 80.0, 256, 1024, 8),
+    Resolution(Splines(22, 3e-4, 1.4), 1, 24, 13, 20.0, 64, 256, 4, 32),
+    Resolution(Splines(30, 1e-4, 1.7), 1, 32, 16, 30.0, 96, 512, 5, 40),
+    Resolution(Splines(44, 1e-5, 2.0), 1, 48, 19, 50.0, 160, 768, 6, 52),
+    Resolution(Splines(64, 1e-6, 2.4), 1, 72, 22, 80.0, 256, 1024, 8, 64),
 )
+# The last is for a map alone, whose narrow zones start one level higher.
 _ZONES = (
-    Resolution(Splines(14, 2e-3, 1.2), 16, 16, 12, 14.0, 64, 256, 4),
-    Resolution(Splines(18, 5e-4, 1.3), 24, 22, 14, 20.0, 96, 512, 5),
-    Resolution(Splines(24, 2e-4, 1.5), 36, 30, 16, 28.0, 144, 768, 6),
-    Resolution(Splines(32, 1e-4, 1.7), 52, 42, 18, 40.0, 208, 1024, 8),
+    Resolution(Splines(14, 2e-3, 1.2), 16, 16, 12, 14.0, 64, 256, 4, 20),
+    Resolution(Splines(18, 5e-4, 1.3), 24, 22, 14, 20.0, 96, 512, 5, 24),
+    Resolution(Splines(25, 1e-3, 1.2, 7), 42, 26, 12, 24.0, 96, 512, 5, 20),
+    Resolution(Splines(32, 5e-4, 1.3, 11), 52, 32, 14, 32.0, 144, 768, 6, 24),
+    Resolution(Splines(42, 2e-4, 1.5, 16), 72, 50, 17, 40.0, 208, 1024, 8, 32),
 )
-FINEST = len(_ZONES) - 1
+FINEST = len(_ALL_SENSORS) - 1
 # A decay's error falls three- to fourfold from one level to the next, in a 17.7 m vessel at all
 # radii. A threefold fall makes it half the difference between the two (Richardson's estimate).
 DECAY_ERROR_SHARE = 0.5
@@ -70,7 +78,7 @@ class Tables(eqx.Module):
 
 
 def resolution_of(level: int, zoned: bool) -> Resolution:
-    """The resolution at a level from 0 to `FINEST`, for a zone or for all sensors."""
+    """The resolution at a level from 0 to `FINEST`, for all sensors or a zone, which has one more."""
     return (_ZONES if zoned else _ALL_SENSORS)[level]
 
 

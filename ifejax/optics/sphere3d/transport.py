@@ -17,8 +17,7 @@ from ifejax.kernels.algebra import mean_exp, reciprocal
 from ifejax.optics.cell3d.linear import closures
 from ifejax.optics.sphere3d.basis import Rule, couplings, direction_factors, gauss, harmonics
 from ifejax.optics.sphere3d.tables import Tables
-from ifejax.optics.sphere3d.wall import Crossing, Sphere, critical_angle, crossing
-from ifejax.optics.sphere3d.wavelengths import Optics
+from ifejax.optics.sphere3d.wall import Crossing, Optics, Sphere, critical_angle, crossing
 
 # Rayleigh's law is 1 + P₂/2, and P₂ of the scattering angle is a fifth of a sum over harmonics.
 _ANISOTROPY = 0.1
@@ -49,6 +48,7 @@ class _Chords(NamedTuple):
     fine_weights: Float[Array, " F"]
     wall: Crossing  # for each of the F fine chords
     bounce: Complex[Array, "parity F m"]  # e^(im × the angle between reflections)
+    trip: Complex[Array, "parity F m"]  # e^(im × the angle of a trip through the wall and back)
     leave: Complex[Array, "parity F m"]  # e^(im × the angle from the wall to the sensor)
     half_turn: Complex[Array, "parity P m"]  # e^(im × the angle from a chord's middle to its end)
 
@@ -84,19 +84,19 @@ def _incidences(critical: Array, below: Rule, above: Rule) -> tuple[Array, Array
     return angles, jnp.concatenate([first[1], second[1]]) * jnp.sin(2 * angles) / 4
 
 
-def _chords(tables: Tables, sphere: Sphere, index: Array) -> _Chords:
+def _chords(tables: Tables, sphere: Sphere, optics: Optics) -> _Chords:
     resolution = tables.resolution
     splines = resolution.splines
-    critical = critical_angle(sphere, index)
+    critical = critical_angle(sphere, optics)
     angles, _ = _incidences(critical, gauss(resolution.chords), gauss(resolution.chords))
     half = jnp.cos(angles)
     distance = jnp.sin(angles)[:, None]
     nodes, widths = splines.graded_rule(2 * splines.size)
-    points = half[:, None] * jnp.asarray(np.append(nodes, 1), index.dtype)
-    weights = half[:, None] * jnp.asarray(np.append(widths, 0), index.dtype)
+    points = half[:, None] * jnp.asarray(np.append(nodes, 1), critical.dtype)
+    weights = half[:, None] * jnp.asarray(np.append(widths, 0), critical.dtype)
     radii = jnp.minimum(jnp.hypot(distance, points), 1)
 
-    signs = jnp.array([1, -1], index.dtype)[: len(tables.orthonormalisers), None, None, None]
+    signs = jnp.array([1, -1], critical.dtype)[: len(tables.orthonormalisers), None, None, None]
     radial = splines(radii, signs, jnp) @ tables.orthonormalisers[:, None]
     factors = direction_factors(points / radii, distance / radii)
     functions = [radial * factor[..., None] for factor in factors]
@@ -105,10 +105,10 @@ def _chords(tables: Tables, sphere: Sphere, index: Array) -> _Chords:
     else:
         by_symmetry = [jnp.concatenate(functions[:3], axis=-1), functions[3]]
 
-    m = jnp.asarray(harmonics(resolution.orders), index.dtype)[:, None]
+    m = jnp.asarray(harmonics(resolution.orders), critical.dtype)[:, None]
     to_point = m[..., None] * jnp.arctan2(points, distance)[:, None]
     fine, fine_weights = _incidences(critical, *_fine_rules(resolution.chords))
-    wall = crossing(sphere, index, jnp.sin(fine), jnp.cos(fine))
+    wall = crossing(sphere, optics, jnp.sin(fine), jnp.cos(fine))
     return _Chords(
         half=half,
         points=points,
@@ -120,6 +120,7 @@ def _chords(tables: Tables, sphere: Sphere, index: Array) -> _Chords:
         fine_weights=fine_weights,
         wall=wall,
         bounce=_phase(m * (jnp.pi - 2 * fine)[:, None]),
+        trip=_phase(m * wall.trip_turn[:, None]),
         leave=_phase(m * wall.turn[:, None]),
         half_turn=_phase(m * (jnp.pi / 2 - angles)[:, None]),
     )
@@ -160,23 +161,24 @@ def _along(chords: _Chords, extinction: Array) -> Float[Array, "symmetry wave P 
     return _pair(signs[:, :, 0] * ahead.at[:, -1].set(missed) + signs[:, :, 1] * behind, -2)
 
 
-def _attenuated(
-    tables: Tables, sphere: Sphere, chords: _Chords, optics: Optics, z: Array
-) -> _Attenuated:
+def _attenuated(tables: Tables, chords: _Chords, optics: Optics, z: Array) -> _Attenuated:
     count = tables.resolution.chords
     extinction = optics.absorption + optics.scattering + z * optics.group_index
 
     # Trapped light makes the series of reflections resonate sharply. So it is integrated on finer
     # chords, against the polynomials that interpolate the rest (product integration).
     wall = chords.wall
-    kept = wall.reflected * jnp.exp(-2 * extinction * chords.fine_half)
-    series = reciprocal(1 - kept[:, None] * chords.bounce)
+    trip = jnp.exp(-z * wall.trip_path)[:, None] * chords.trip
+    echoes = reciprocal(1 - wall.again[:, None] * trip)
+    reflected = wall.from_inner[:, None] + wall.from_outer[:, None] * trip * echoes
+    kept = reflected * jnp.exp(-2 * extinction * chords.fine_half)[:, None]
+    series = reciprocal(1 - kept * chords.bounce)
     gathering = jnp.asarray(_gathering(count), chords.half.dtype) * chords.fine_weights
     outside = wall.transmitted * jnp.exp(-z * wall.optical_path)
-    returning = gathering @ (series * wall.reflected[:, None])
-    leaving = gathering @ (series * outside[:, None] * chords.leave)
+    returning = gathering @ (series * reflected)
+    leaving = gathering @ (series * echoes * outside[:, None] * chords.leave)
 
-    reflected = 1 - sphere.wall_loss
+    reflected = reflected[:, _SUBDIVISION * count, None]
     to_end = jnp.exp(-extinction * chords.half[count]) * chords.half_turn[:, count, None]
     trapped = reflected * to_end * reciprocal(1 - reflected * to_end**2)
     is_first_trapped = np.arange(2 * count)[:, None] == count
@@ -274,8 +276,8 @@ def transport(tables: Tables, sphere: Sphere, optics: Optics, z: Complex[Array, 
 
     @jax.checkpoint
     def at_wavelength(one: Optics) -> Transport:
-        chords = _chords(tables, sphere, one.phase_index)
-        light = jax.vmap(functools.partial(_attenuated, tables, sphere, chords, one))(z)
+        chords = _chords(tables, sphere, one)
+        light = jax.vmap(functools.partial(_attenuated, tables, chords, one))(z)
         return jax.lax.map(lambda at: _solve(tables, chords, one, *at), (z, light))
 
     return jax.lax.map(at_wavelength, optics)

@@ -11,11 +11,15 @@ from ifejax.experiment.project import Project
 from ifejax.medium import Medium
 from ifejax.optics.geometries.vessel import Vessel
 from ifejax.optics.sphere3d.tables import FINEST
-from ifejax.parts import updated
+from ifejax.parts import not_none, on_host, updated
 
 MAX_VALUES = 50_000_000  # of a map: 400 MB
 _MAX_POINTS = 100_000  # of one axis
 _NARROWEST_ZONE = 0.5  # degrees
+_RADII = 50  # by default
+# The last default radius. On the wall itself, light escapes that a millimetre of liquid would have
+# shifted, so a value there is wrong for every vertex that is interpolated from it.
+_OUTERMOST = 0.999
 
 
 def vessel_name(project: Project, name: str | None) -> str:
@@ -62,9 +66,36 @@ def _ascending(key: str, values: ArrayLike, unit: str) -> Float[np.ndarray, " n"
     return axis
 
 
-def checked_radii(radii: int | ArrayLike, vessel: Vessel) -> Float[np.ndarray, " V"]:
+def total_reflection_radius(medium: Medium, vessel: Vessel) -> float:
+    """The distance in cm beyond which some of a vertex's light is trapped, at its mean colour."""
+    medium, vessel = on_host((medium, vessel))
+    beyond = medium.emission_mean(vessel.outside_index) * vessel.outer_radius
+    if vessel.wall_thickness:
+        beyond = min(beyond, medium.emission_mean(not_none(vessel.wall_index)) * vessel.radius)
+    return float(beyond / medium.mean_index)
+
+
+def _crowded(kink: float) -> Float[np.ndarray, " V"]:
+    """Shares of the radius, from the centre to the wall, in steps that are shortest at the kink.
+
+    Beyond the kink the trapped light rises as a square root, so they are even in that root there.
+    """
+    shares = np.linspace(0, _OUTERMOST, 4001)
+    past = shares - kink
+    steps = shares + np.sqrt(np.maximum(past, 0)) + np.arctan(past / 0.03) / 10 * (kink < 1)
+    radii = np.interp(np.linspace(steps[0], steps[-1], _RADII), steps, shares)
+    if kink < radii[-2]:
+        radii[1 + abs(radii[1:-1] - kink).argmin()] = kink
+    return radii
+
+
+def checked_radii(
+    radii: int | ArrayLike | None, medium: Medium, vessel: Vessel
+) -> Float[np.ndarray, " V"]:
     """The vertices' distances from the centre, in cm."""
     wall = float(vessel.radius)
+    if radii is None:
+        return wall * _crowded(total_reflection_radius(medium, vessel) / wall)
     count = _count("radii", radii, _MAX_POINTS)
     if count is not None:
         return np.arange(count) * wall / count
@@ -110,13 +141,13 @@ def check_resolution(resolution: int) -> None:
 def map_axes(
     project: Project,
     name: str,
-    radii: int | ArrayLike,
+    radii: int | ArrayLike | None,
     zones: int | ArrayLike,
     times: ArrayLike | None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The radii, the zones' edges and the times of a map that fits in memory."""
     medium, plan, vessel = vessel_plan(project, name)
-    axis = checked_radii(radii, vessel)
+    axis = checked_radii(radii, medium, vessel)
     edges = checked_edges(zones)
     delays = checked_times(times, medium, plan)
     size = len(axis) * (len(edges) - 1) * len(delays)

@@ -1,5 +1,6 @@
 """The compiled part: one solution of the vessel, read at every radius and zone."""
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -9,13 +10,19 @@ from jaxtyping import Array, Float
 from ifejax.experiment.observables.excitation import excite
 from ifejax.experiment.plan import Plan, gain
 from ifejax.medium import Medium
-from ifejax.medium.mixture import SPEED_OF_LIGHT
 from ifejax.optics.detector import counting_weights
+from ifejax.optics.geometries.vessel import Vessel
 from ifejax.optics.sphere3d import solve
 from ifejax.optics.sphere3d.direct import Zones
 from ifejax.optics.sphere3d.tables import Tables
-from ifejax.optics.sphere3d.wall import Sphere
+from ifejax.optics.sphere3d.wall import Optics, Sphere
 from ifejax.parts import not_none
+
+
+def solver_inputs(medium: Medium, plan: Plan) -> tuple[Sphere, Optics]:
+    """The plan's vessel, and all its materials, as the solver takes them."""
+    assert isinstance(plan.geometry, Vessel)
+    return plan.geometry.sphere(plan.detector.acceptance), plan.geometry.optics(medium.cascade())
 
 
 @jax.default_matmul_precision("highest")
@@ -23,15 +30,15 @@ def light(
     tables: Tables,
     medium: Medium,
     plan: Plan,
-    sphere: Sphere,
     radii: Float[Array, " V"],
     zones: Zones | None,
 ) -> Float[Array, " V"]:
     """The photons detected for a vertex at each radius."""
     cascade, start = excite(medium, not_none(plan.source), None)
     detection = gain(plan) * counting_weights(plan.detector, medium)
+    sphere, optics = solver_inputs(medium, plan)
     vertices = radii / sphere.radius
-    return solve.light(tables, sphere, cascade, start, detection, vertices, zones)[:, 0]
+    return solve.light(tables, sphere, optics, cascade, start, detection, vertices, zones)[:, 0]
 
 
 @jax.default_matmul_precision("highest")
@@ -39,13 +46,14 @@ def hit_times(
     tables: Tables,
     medium: Medium,
     plan: Plan,
-    sphere: Sphere,
     radii: Float[Array, " V"],
     zones: Zones,
 ) -> tuple[Float[Array, "V Z T"], Float[Array, "V Z"], Float[Array, "V Z"]]:
     """The decays at `plan.axis`, the error of their inversion, and their first light in ns."""
     source = not_none(plan.source)
     detection = gain(plan) * counting_weights(plan.detector, medium)
+    sphere, optics = solver_inputs(medium, plan)
+    at_any_s = functools.partial(excite, medium, source, None)
 
     def invert(transform: Callable[[Array, bool], Array], front: Array) -> tuple[Array, Array]:
         timing = not_none(plan.timing)
@@ -56,17 +64,15 @@ def hit_times(
     solutions = {}
 
     def solve_at(s: Array, split: bool) -> Array:
-        cascade, start = excite(medium, source, None, s)
-        arguments = cascade, start, detection, zones, medium.cascade
-        solutions[s.shape] = solve.transforms(tables, sphere, *arguments)
+        arguments = sphere, optics, *at_any_s(s), detection, zones, at_any_s
+        solutions[s.shape] = solve.transforms(tables, *arguments)
         return jnp.zeros((1, 1, *s.shape), s.dtype)
 
     invert(solve_at, jnp.zeros_like(sphere.radius))
 
     def at(vertex: Array) -> tuple[Array, Array, Array]:
         transforms = {shape: solution(vertex) for shape, solution in solutions.items()}
-        paths = solve.fronts(sphere, medium.group_indices, vertex, zones)
-        fronts = paths * sphere.radius / SPEED_OF_LIGHT
+        fronts = solve.fronts(sphere, optics, vertex, zones)
 
         def of_zone(own: dict[tuple[int, ...], Array], front: Array) -> tuple[Array, Array]:
             def transform(s: Array, split: bool) -> Array:

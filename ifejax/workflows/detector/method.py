@@ -26,7 +26,11 @@ _hit_times = host_jit(kernels.hit_times, kept=True)
 
 
 def light_vs_radius(
-    project: Project, name: str | None = None, *, radii: int | ArrayLike = 50, resolution: int = 2
+    project: Project,
+    name: str | None = None,
+    *,
+    radii: int | ArrayLike | None = None,
+    resolution: int = 2,
 ) -> xarray.Dataset:
     """The light that a vessel's sensors detect, against the distance of the vertex from the centre.
 
@@ -35,7 +39,8 @@ def light_vs_radius(
             with the detector's scale and without its background.
         name: of that measurement. By default the first decay in a vessel, or else the first
             measurement in one.
-        radii: a list of distances in cm, or a number of even steps from the centre outwards.
+        radii: a list of distances in cm, or a number of even steps from the centre outwards. By
+            default 50, which reach the wall and crowd where total reflection starts.
         resolution: of the solver, from 1 to 3. Each step takes about four times as long.
 
     Returns:
@@ -47,10 +52,10 @@ def light_vs_radius(
     """
     name = inputs.vessel_name(project, name)
     medium, plan, vessel = inputs.vessel_plan(project, name)
-    axis = inputs.checked_radii(radii, vessel)
+    axis = inputs.checked_radii(radii, medium, vessel)
     inputs.check_resolution(resolution)
     zones = None if vessel.zone is None else Zones(as_array(np.radians(vessel.zone)), 1)
-    arguments = medium, plan, vessel.sphere, as_array(axis), zones
+    arguments = medium, plan, as_array(axis), zones
     fine, rough = (
         np.asarray(_light(tabulate(resolution_of(level, zones is not None)), *arguments))
         for level in (resolution, resolution - 1)
@@ -73,7 +78,7 @@ def hit_time_map(
     project: Project,
     name: str | None = None,
     *,
-    radii: int | ArrayLike = 50,
+    radii: int | ArrayLike | None = None,
     zones: int | ArrayLike = 36,
     times: ArrayLike | None = None,
     resolution: int = 2,
@@ -85,7 +90,8 @@ def hit_time_map(
             the detector's scale and instrument response and without its background.
         name: of that measurement. By default the first decay in a vessel, or else the first
             measurement in one.
-        radii: a list of distances in cm, or a number of even steps from the centre outwards.
+        radii: a list of distances in cm, or a number of even steps from the centre outwards. By
+            default 50, which reach the wall and crowd where total reflection starts.
         zones: a list of the polar angles between the zones in degrees, or a number of equal zones.
         times: in ns after the excitation. By default, those of the measurement.
         resolution: of the solver, from 1 to 3. Each step takes about four times as long.
@@ -118,10 +124,10 @@ def hit_time_map(
     )
     overlap = min(len(edges) - 1, 1 + math.ceil(_WIDEST_RING / np.diff(edges).min()))
     rings = Zones(as_array(np.radians(edges)), overlap)
-    arguments = medium, updated(plan, timing=timing), vessel.sphere, as_array(axis), rings
+    arguments = medium, updated(plan, timing=timing), as_array(axis), rings
     (hits, inversion_error, first_light), (rough, _, _) = (
         on_host(_hit_times(tabulate(resolution_of(level, True)), *arguments))
-        for level in (resolution, resolution - 1)
+        for level in (resolution + 1, resolution)
     )
     peaks = abs(hits).max(-1) + np.finfo(hits.dtype).tiny
     error = DECAY_ERROR_SHARE * abs(hits - rough).max(-1) / peaks + inversion_error
@@ -159,13 +165,12 @@ def _label(long_name: str, units: str) -> dict[str, str]:
 
 def _attributes(project: Project, name: str, resolution: int) -> dict[str, str | float]:
     medium, _, vessel = inputs.vessel_plan(project, name)
-    medium, vessel = on_host((medium, vessel))
     return {
         "format": FORMAT,
         "measurement": name,
         "resolution": resolution,
         "vessel_radius": float(vessel.radius),
-        "total_reflection_radius": float(vessel.radius * vessel.outside_index / medium.mean_index),
+        "total_reflection_radius": inputs.total_reflection_radius(medium, vessel),
     }
 
 

@@ -5,7 +5,9 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import xarray
+from jaxtyping import ArrayLike
 
 from ifejax.errors import distinct, recorded_warnings
 from ifejax.experiment.project import Project
@@ -40,8 +42,9 @@ class DetectorResult(JobResult):
         radius, light, error = (self.light[key].values for key in ("radius", "light", "error"))
         last = len(radius) - 1
         rows = [["Radius (cm)", "Light", "± Numerical error", "Over the centre's"]]
+        centre = self.parameters["light_from_the_centre"].value
         for i in [*range(0, last, 1 + last // _SHOWN_RADII), last]:
-            ratio = f"{light[i] / light[0]:.3f}" if light[0] else ""
+            ratio = f"{light[i] / centre:.3f}" if centre else ""
             rows.append([f"{radius[i]:.4g}", f"{light[i]:.4g}", f"{error[i]:.2g}", ratio])
         yield Table("Light against radius", rows, "In detected photons per excitation.")
 
@@ -70,7 +73,7 @@ def predict_detector(
     out: str | os.PathLike[str],
     *,
     measurement: str | None = None,
-    radii: int = 50,
+    radii: int | ArrayLike | None = None,
     zones: int = 36,
     resolution: int = 2,
     project_file: str | os.PathLike[str] | None = None,
@@ -79,6 +82,8 @@ def predict_detector(
 ) -> DetectorResult:
     """The work of `ifejax detector`: `light_vs_radius`, and for a decay `hit_time_map`."""
     name = inputs.vessel_name(project, measurement)
+    medium, _, vessel = inputs.vessel_plan(project, name)
+    axis = inputs.checked_radii(radii, medium, vessel)
     inputs.checked_edges(zones)
     has_times = project.measurements[name].kind.is_time_resolved
     writes = ["light.csv", "light.png"]
@@ -92,16 +97,18 @@ def predict_detector(
         recorded_warnings() as warnings,
         progress_bar("Solving the vessel", 1 + has_times, progress) as advance,
     ):
-        light = light_vs_radius(project, name, radii=radii, resolution=resolution)
+        # The answer is the light from the centre, which a list of radii need not hold.
+        solved = light_vs_radius(project, name, radii=np.union1d(0, axis), resolution=resolution)
+        light = solved.sel(radius=axis)
         advance()
         if has_times:
             hit_times = hit_time_map(project, name, radii=radii, zones=zones, resolution=resolution)
             advance()
 
     centre = Estimate(
-        value=float(light.light[0]),
+        value=float(solved.light[0]),
         stderr=0.0,
-        budget={"numerical": float(light.error[0])},
+        budget={"numerical": float(solved.error[0])},
         unit="photons per excitation",
     )
     is_rough = any(warning.code == "inaccurate" for warning in warnings)

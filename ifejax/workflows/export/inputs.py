@@ -118,7 +118,7 @@ def _traps_light(liquid: Material, shape: Vessel | Cuvette, length: float) -> bo
     """Whether a photon can be reflected a million times, which Geant4 follows one by one."""
     if shape.wall_loss > 0 or liquid.medium.mean_index <= 1.001 * shape.outside_index:
         return False
-    scattering = liquid.medium.scattering
+    scattering = liquid.medium.scattering_coefficient
     extinction = liquid.total_absorption + liquid.curve(0 if scattering is None else scattering)
     clear = extinction * length < 1e-6
     return any(liquid.integral(spectrum * clear) > 1e-4 for spectrum in liquid.spectra.values())
