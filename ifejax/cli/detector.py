@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 from cyclopts import Parameter
 
 from ifejax.cli.flags import Overwrite
@@ -51,11 +52,11 @@ def detector(
     )
 
 
-def _radii(text: str) -> int | list[float]:
+def _radii(text: str) -> int | np.ndarray:
     """A count, or the distances in cm."""
     if re.fullmatch(r"\s*[-+]?\d+\s*", text):
         return int(text)
     try:
-        return [number(item, "cm") for item in text.strip("[] ").split(",") if item.strip()]
+        return np.array([number(x, "cm") for x in text.strip("[] ").split(",") if x.strip()])
     except InputError as error:
         raise InputError(error.problems[0].at("radii")) from None

@@ -15,7 +15,7 @@ from ifejax.experiment.accuracy import at_level, climb
 from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.observables.decay import mean_delay_with_error
 from ifejax.experiment.observables.excitation import excite, summed_over_lamp
-from ifejax.experiment.observables.mean_order import survivors
+from ifejax.experiment.observables.mean_order import generation_problems, survivors
 from ifejax.experiment.plan import Plan, Signal, allowance, for_each_beam, gain, response, seen_by
 from ifejax.experiment.project import Project
 from ifejax.kernels import cascade as chain
@@ -223,6 +223,8 @@ def _checked_order(last: int) -> int:
 
 def _converged(run: Callable[[Medium, Plan], Any], medium: Medium, plan: Plan) -> Array:
     """A single generation has poles of high order, so this starts on the Bromwich line."""
+    if problems := [*generation_problems(medium)]:
+        raise InputError(problems[0].at("medium.reemission"))
 
     def at(rung: int) -> Any:
         return run(medium, at_level(medium, plan, rung))
@@ -271,7 +273,7 @@ def _orders(medium: Medium, plan: Plan, last: int) -> Signal:
             return both.at[0, 0].set(jnp.exp(-start.attenuation * distance))
 
         at_each = jax.vmap(at, in_axes=(None, 0), out_axes=-1)
-        return summed_over_lamp(lambda start: at_each(start, not_none(plan.axis)), whole)
+        return summed_over_lamp(lambda start: at_each(start, not_none(plan.axis)), cascade, whole)
 
     both = for_each_beam(of_one_beam, plan)
     value = both[..., 0, :]
@@ -282,7 +284,9 @@ def _orders(medium: Medium, plan: Plan, last: int) -> Signal:
 def _beam_fractions(medium: Medium, plan: Plan) -> dict[str, Array]:
     def of_one_beam(plan: Plan) -> dict[str, Array]:
         cascade, start = excite(seen_by(medium, plan), not_none(plan.source), plan.beams)
-        return summed_over_lamp(functools.partial(plan.geometry.unconverted, cascade), start)
+        return summed_over_lamp(
+            functools.partial(plan.geometry.unconverted, cascade), cascade, start
+        )
 
     return for_each_beam(of_one_beam, plan)
 
@@ -305,7 +309,7 @@ def _by_wavelength(medium: Medium, plan: Plan) -> Signal:
                 survival = reciprocal(q.T + cascade.attenuation)
                 return (dot(amplitudes * weights, survival) * cascade.emission[:, None]).sum(1)
 
-            return jnp.moveaxis(summed_over_lamp(spectra, whole), -1, 0)[:, :, None]
+            return jnp.moveaxis(summed_over_lamp(spectra, cascade, whole), -1, 0)[:, :, None]
 
         fronts = path.fronts(medium.speed)
         invert = not_none(plan.timing)

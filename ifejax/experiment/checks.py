@@ -17,7 +17,6 @@ from ifejax.experiment.paths import Experiment
 from ifejax.medium import Medium
 from ifejax.medium.titrant_checks import titrant_constraints, titrants
 from ifejax.optics.detector import Detector
-from ifejax.optics.geometries import GEOMETRIES
 from ifejax.optics.source import source_problems
 from ifejax.parts import (
     Constraint,
@@ -189,15 +188,13 @@ def _geometry_problems(measurement: Measurement, medium: Medium) -> Iterator[Pro
         what = "a ball's own light arrives all at once, so its decay needs the pulse's width."
         mend = "Give the pulse and the sensors' spread together, as in irf = { fwhm = 3 }."
         yield Problem("detector.irf", what, mend, "missing")
-    if medium.is_red_only and not measurement.kind.follows_red_only(measurement):
-        takers = ", ".join(kind for kind, shape in GEOMETRIES.items() if shape.takes_red_only)
-        yield Problem(
-            "",
-            f'a {measurement.kind.name} in a {geometry.kind} cannot follow reemission = "red_only".',
-            f"Remove that key from [medium], or predict a spectrum, a decay or the light in one of:"
-            f" {takers}. `ifejax trace --red-shift-only` follows the rule in any geometry.",
-            "unsupported",
+    if medium.is_red_only and not geometry.takes_red_only:
+        what = f'a {geometry.kind} cannot follow the medium\'s reemission = "red_only".'
+        mend = (
+            "Remove that key for a real liquid, whose molecules emit their whole spectrum."
+            " `ifejax trace --red-shift-only` then shows what the rule would change."
         )
+        yield Problem("geometry", what, mend, "unsupported")
 
 
 def _curve_problems(part: Part, medium: Medium) -> Iterator[Problem]:

@@ -118,10 +118,6 @@ class Observable(abc.ABC):
         """Faults of names and shapes, in a measurement that holds its own detector."""
         return iter(())
 
-    def follows_red_only(self, measurement: Setup) -> bool:
-        """Whether its signal is right in a medium that re-emits towards the red only."""
-        return measurement.geometry.takes_red_only
-
     def constraints(self, measurement: Setup, grid: Array) -> Iterator[Constraint]:
         """Conditions on its values, given the medium's wavelengths. They may be traced."""
         return iter(())

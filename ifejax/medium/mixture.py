@@ -23,6 +23,7 @@ from ifejax.parts import (
     Constraint,
     Domain,
     Part,
+    as_array,
     choice,
     not_none,
     quantity,
@@ -244,8 +245,8 @@ class Medium(Part):
         """
         names = sorted(self.components)
         emitters = self.emitters
-        if not emitters:  # as water that a laser ball lights
-            dark = Component(0 * self.wavelengths, 1 + 0 * self.wavelengths, 0.0, 1.0)
+        if not emitters:  # as in water with a laser ball: a dark emitter is added, and dropped
+            dark = Component(0 * self.wavelengths, self.wavelengths, as_array(0), as_array(1))
             name = "".join(names) + "_"
             cascade = updated(self, components=self.components | {name: dark}).cascade(s)
             return cascade._replace(

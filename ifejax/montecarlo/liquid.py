@@ -108,7 +108,7 @@ class Liquid:
         return SPEED_OF_LIGHT / self.at_colours(index - self.grid * np.gradient(index, self.grid))
 
     def clear(self, index: Any, absorption: Any) -> Optics:
-        """The optics of a wall or a buffer, from its index and its absorption, which may be None."""
+        """The optics of a wall or a buffer. Its absorption may be None."""
         lost = self.at_colours(0.0 if absorption is None else absorption)
         return Optics(lost, None, self.at_colours(index), self.group_velocity(index))
 

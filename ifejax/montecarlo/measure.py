@@ -41,7 +41,7 @@ def monte_carlo(
         seed: the same seed gives the same result.
         progress: show it on standard error.
         red_shift_only: re-emit only at wavelengths longer than the absorbed one, with the yield
-            unchanged, as Geant4 and RAT-PAC do. The model uses the whole emission spectrum.
+            unchanged, as Geant4 and RAT-PAC do. Otherwise the medium's `reemission` holds.
 
     Returns:
         The signal on the measurement's axis, with its standard error.

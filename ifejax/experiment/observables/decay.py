@@ -148,11 +148,12 @@ def decay_transform(medium: Medium, plan: Plan, s: Array, split: bool, **options
         def of(beam: Start) -> Array:
             return geometry.transform(cascade, beam, *arguments, **options)
 
-        return summed_over_lamp(of, start)
+        return summed_over_lamp(of, cascade, start)
 
     if geometry.tolerance:  # it solves at a few s of its own, which it chooses from all of these
         return transform(s)
-    return in_blocks(transform, s, NODES * len(medium.emitters) * len(medium.components))
+    states = len(medium.wavelengths if medium.is_red_only else medium.components)
+    return in_blocks(transform, s, NODES * len(medium.emitters) * states)
 
 
 @jax.jit

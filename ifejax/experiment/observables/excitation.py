@@ -40,7 +40,7 @@ def with_beams(cascade: Cascade, beams: Array | None) -> Cascade:
     return cascade._replace(loss=jnp.minimum(cascade.loss, weakest))
 
 
-def summed_over_lamp(function: Callable[[Start], Any], start: Start) -> Any:
+def summed_over_lamp(function: Callable[[Start], Any], cascade: Cascade, start: Start) -> Any:
     """`function` of one beam or particle. For a lamp, its mean over the lamp's photons."""
     if start.shares is None:
         return function(start)
@@ -52,7 +52,9 @@ def summed_over_lamp(function: Callable[[Start], Any], start: Start) -> Any:
         return jax.tree.map(lambda result: result * not_none(start.shares)[i], function(beam))
 
     count, emitters, values_of_s = start.amplitudes.shape
-    elements = values_of_s * max(count, NODES * emitters**2)
+    elements = values_of_s * max(
+        count, NODES * emitters * (emitters if cascade.redder is None else count)
+    )
     each = in_blocks(jax.vmap(weighted, out_axes=-1), jnp.arange(count), elements)
     return jax.tree.map(lambda results: results.sum(-1), each)
 
@@ -65,6 +67,6 @@ def steady_spectrum(medium: Medium, plan: Plan, wavelengths: Array | None, **opt
         def of(start: Start) -> Array:
             return plan.geometry.spectrum(cascade, start, at, plan.level, **options, **plan.sensors)
 
-        return of(start) if plan.geometry.takes_whole_lamp else summed_over_lamp(of, start)
+        return of(start) if plan.geometry.takes_whole_lamp else summed_over_lamp(of, cascade, start)
 
     return spectrum(None) if wavelengths is None else in_blocks(spectrum, wavelengths, NODES)

@@ -10,7 +10,7 @@ from jaxtyping import Array
 from ifejax.errors import Problem
 from ifejax.experiment.observables.base import DISTANCES, path_problems
 from ifejax.experiment.observables.excitation import NODES, excite, summed_over_lamp
-from ifejax.experiment.plan import Observable, Plan, Signal
+from ifejax.experiment.plan import Observable, Plan, Setup, Signal
 from ifejax.kernels.blocks import in_blocks
 from ifejax.kernels.cascade import Cascade, Start, moments
 from ifejax.medium import Medium
@@ -40,7 +40,7 @@ class MeanOrder(Observable):
                 # The beam is generation 0, which moves each emitted photon up by one.
                 return count.at[0].add(jnp.exp(-one.attenuation * distance)), weighted + count
 
-            count, weighted = summed_over_lamp(sums, start)
+            count, weighted = summed_over_lamp(sums, cascade, start)
             survived = jnp.where(count[0] == 0, 1, count[0])
             mean = weighted[0] / survived
             error = (weighted[1] - mean * count[1]) / survived
@@ -50,11 +50,21 @@ class MeanOrder(Observable):
         mean, error = in_blocks(jax.vmap(at), not_none(plan.axis), NODES * len(medium.wavelengths))
         return mean, error.max()
 
+    def problems(self, measurement: Setup, medium: Medium) -> Iterator[Problem]:
+        yield from generation_problems(medium)
+
     def geometry_problems(self, geometry: Geometry) -> Iterator[Problem]:
         yield from path_problems(self.name, geometry)
         if isinstance(geometry, StraightPath) and geometry.distance is not None:
             what = "a mean_order takes its distances from `distances`."
             yield Problem("geometry", what, "Remove `distance`.")
+
+
+def generation_problems(medium: Medium) -> Iterator[Problem]:
+    """Why this medium's generations cannot be told apart."""
+    if medium.is_red_only:
+        what = 'generations are not kept apart when the medium has reemission = "red_only".'
+        yield Problem("", what, "Remove that key.", "unsupported")
 
 
 def survivors(cascade: Cascade, start: Start, distance: Array, level: int, **options: Any) -> Array:

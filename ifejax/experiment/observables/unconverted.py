@@ -30,7 +30,7 @@ class Unconverted(Observable):
             share = plan.geometry.unconverted(cascade, beam)["counted"]
             return share * sensitivity(plan.detector, medium, beam.wavelength)
 
-        value = summed_over_lamp(counted, start)
+        value = summed_over_lamp(counted, cascade, start)
         return value[None], jnp.zeros_like(value)
 
     def geometry_problems(self, geometry: Geometry) -> Iterator[Problem]:

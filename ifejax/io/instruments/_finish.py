@@ -154,9 +154,9 @@ def _axis_unit(series: Series, options: Options) -> str | None:
         what = f"its axis is in {label.unit}, but `unit` says {options.unit}."
         raise refusal(what, "Leave it out.")
     unit = label.unit or options.unit
-    if unit is None and label.foreign not in (None, *_DEGREES):
+    if unit is None and label.foreign and label.foreign not in _DEGREES:
         raise refusal(
-            f'its axis "{label.text[:60]}" is in "{str(label.foreign)[:30]}", which is not a unit that'
+            f'its axis "{label.text[:60]}" is in "{label.foreign[:30]}", which is not a unit that'
             " ifejax knows.",
             "If that is no unit, state one with `unit`.",
         )

@@ -11,6 +11,7 @@ from ifejax.io.interchange.gdml import gdml_tree
 from ifejax.io.interchange.gdml_definitions import Definitions
 from ifejax.io.interchange.geant4 import SCINTILLATION_COMPONENTS, SHIFTER_SUFFIXES
 from ifejax.io.interchange.imported import (
+    PARTICLES,
     ImportedMaterial,
     Light,
     MediumBuilder,
@@ -35,6 +36,7 @@ _TABLE = re.compile(rf"RINDEX|GROUPVEL|ABSLENGTH|RAYLEIGH|WLSABSLENGTH2?|{_SPECT
 _CONSTANT = re.compile(
     r"WLS(TIMECONSTANT|MEANNUMBERPHOTONS)2?|SCINTILLATION(YIELD|TIMECONSTANT|RISETIME)[123]"
     r"|SCINTILLATIONYIELD|YIELDRATIO"
+    rf"|({'|'.join(PARTICLES).upper()})SCINTILLATION(YIELD|TIMECONSTANT)[123]"
 )
 _KNOWN = re.compile("|".join([_TABLE.pattern, _CONSTANT.pattern, *_GEANT4_10_NAMES]))
 _ADDRESS = re.compile(r"0x[0-9a-f]{6,}$")  # which Geant4 appends to the names that it writes
@@ -76,8 +78,12 @@ def read_gdml(text: str, material: str | None = None) -> ImportedMaterial:
     if "ABSLENGTH" in tables:
         builder.add_absorber("loss", tables.pop("ABSLENGTH").coefficient(builder.wavelengths))
     _add_shifters(builder, tables, constants, _shifter_names(root, name))
+    timings = {x: _particle_timing(builder, tables, constants, x.upper()) for x in PARTICLES}
     shares = _shares(builder, tables, constants, spellings)
     light_yield = _add_scintillation(builder, tables, constants, shares)
+    for particle, timing in timings.items():
+        if timing is not None and builder.particle is not None:
+            builder.add_particle(particle, timing)
 
     scattering = np.zeros_like(builder.wavelengths)
     if "RAYLEIGH" in tables:
@@ -246,6 +252,38 @@ def _shares(
         builder.notes.append(Problem("SCINTILLATIONYIELD3", what, code="unread"))
         weights[2] += weights.pop(3)
     return {number: weight / total for number, weight in weights.items()}
+
+
+def _particle_timing(
+    builder: MediumBuilder, tables: dict[str, Table], constants: dict[str, float], prefix: str
+) -> Timing | None:
+    """A particle's own shares and time constants. Where it lacks a time, the common one holds."""
+    numbers = range(1, SCINTILLATION_COMPONENTS + 1)
+    present = [number for number in numbers if f"SCINTILLATIONCOMPONENT{number}" in tables]
+    keys = [key for key in constants if key.startswith(prefix)]
+    values = constants | {key.removeprefix(prefix): constants[key] for key in keys}
+    weights = [constants.get(f"{prefix}SCINTILLATIONYIELD{n}", float(n == 1)) for n in numbers]
+    terms = []
+    for n in present:
+        # Geant4 gives the last spectrum all the photons that the others leave.
+        share = sum(weights[n - 1 :]) if n == present[-1] else weights[n - 1]
+        rise = values.get(f"SCINTILLATIONRISETIME{n}", 0.0)
+        timing = _timing(values, f"SCINTILLATIONTIMECONSTANT{n}", rise)
+        if share:
+            terms.append((share, timing))
+    if not keys or not terms or any(timing is None for _, timing in terms):
+        return None
+    for key in keys:
+        del constants[key]
+    what = (
+        "This particle's timing is read, with one mean rise time. Its spectrum is taken to be the"
+        " common one. Geant4 uses such keys only with scintillation by particle type."
+    )
+    builder.notes.append(Problem(f"{prefix}SCINTILLATIONYIELD1", what, code="delay"))
+    shares, lifetimes, rises = np.transpose(
+        [(share, one.lifetimes[0], one.rise) for share, one in terms if one is not None]
+    )
+    return Timing(shares / shares.sum(), lifetimes, float(shares @ rises / shares.sum()))
 
 
 def _add_scintillation(

@@ -2,13 +2,16 @@
 
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import ArrayLike
 
 from ifejax.errors import Problem
 from ifejax.io.interchange.geant4 import Properties, material_properties
 from ifejax.io.interchange.material import Material, Written
-from ifejax.io.interchange.tables import HC, MM_PER_CM, printable
+from ifejax.io.interchange.tables import HC, MM_PER_CM, SPEED_OF_LIGHT, lengths, printable
+from ifejax.kernels.grid import group_index_of
 from ifejax.optics.geometries import Cuvette
 from ifejax.optics.geometries.vessel import Vessel
 
@@ -16,6 +19,9 @@ GEOMETRY_FILE = "geometry.gdml"
 MACRO_FILE = "optics.mac"
 SCHEMA = "http://cern.ch/service-spi/app/releases/GDML/schema/gdml.xsd"
 GAP = 0.01  # mm. The world must be larger than the liquid, even if the sensors lie at the wall.
+AIR = (0.0012, {"G4_AIR": 1.0})
+WATER = (1.0, {"G4_WATER": 1.0})
+ACRYLIC = (1.19, {"G4_PLEXIGLASS": 1.0})
 
 MACRO = """\
 # Optical settings that GDML cannot hold. Run this after G4OpticalPhysics is registered, and before
@@ -29,13 +35,47 @@ MACRO = """\
 """
 
 
-def geant4_files(material: Material, shape: Vessel | Cuvette, length: float) -> Written:
+class _Layer(NamedTuple):
+    """A clear material around the liquid. Its values are numbers or curves on the grid."""
+
+    label: str
+    refractive_index: Any
+    absorption: Any
+    composition: tuple[float, Mapping[str, float]]  # the density, and the shares by mass
+
+    def tables(self, material: Material) -> dict[str, np.ndarray]:
+        """Geant4 ends a photon that meets a material with no index."""
+        group_index = group_index_of(material.medium.wavelengths, self.refractive_index)
+        tables = {
+            "RINDEX": material.curve(self.refractive_index),
+            "GROUPVEL": SPEED_OF_LIGHT / material.curve(group_index),
+        }
+        if self.absorption is not None:
+            tables["ABSLENGTH"] = lengths(material.curve(self.absorption))
+        return tables
+
+
+def _layers(shape: Vessel | Cuvette) -> dict[str, _Layer]:
+    """From the liquid outwards, by the name of their volume."""
+    filling = AIR if np.mean(shape.outside_index) < 1.1 else WATER
+    if not isinstance(shape, Vessel):
+        return {"world": _Layer("outside", shape.outside_index, None, filling)}
+    world = {"world": _Layer("outside", shape.outside_index, shape.outside_absorption, filling)}
+    if not shape.wall_thickness:
+        return world
+    return {"shell": _Layer("shell", shape.wall_index, shape.wall_absorption, ACRYLIC)} | world
+
+
+def geant4_files(
+    material: Material, shape: Vessel | Cuvette, length: float, acceptance: ArrayLike | None = None
+) -> Written:
     """The GDML file and the macro.
 
     Args:
         material: the liquid.
         shape: what holds it, with NumPy leaves.
         length: the size of the liquid in cm, for weighing what has to be averaged.
+        acceptance: of a vessel's sensors, in even steps from 0 to 90 degrees.
 
     Returns:
         The two files' text, with a note for each thing that Geant4 cannot express.
@@ -44,13 +84,13 @@ def geant4_files(material: Material, shape: Vessel | Cuvette, length: float) -> 
     notes = properties.notes
     what = "ifejax knows the liquid's optics, but not its density or its composition."
     mend = (
-        "The file has those of linear alkylbenzene, with water or air outside. They do not affect"
-        " optical photons, but set your own before you track other particles."
+        "The file has those of linear alkylbenzene, with acrylic for a wall and water or air"
+        " outside. They do not affect optical photons, but set your own before you track other"
+        " particles."
     )
     notes.append(Problem(GEOMETRY_FILE, what, mend, "composition"))
 
     name = printable(material.name)
-    outside = f"{name}_outside"
     root = ET.Element("gdml")
     root.set("xmlns:xsi", "http://www.w3.org/2001/XMLSchema-instance")
     root.set("xsi:noNamespaceSchemaLocation", SCHEMA)
@@ -64,26 +104,26 @@ def geant4_files(material: Material, shape: Vessel | Cuvette, length: float) -> 
     _add_constants(define, liquid, properties.constants)
     _add_composition(liquid, 0.86, {"G4_C": 0.877, "G4_H": 0.123})  # C₁₈H₃₀
 
-    # Geant4 ends a photon that meets a material with no index.
-    ends = material.wavelengths[[0, -1]]
-    index = float(shape.outside_index)
-    surroundings = ET.SubElement(materials, "material", name=outside)
-    _add_properties(define, surroundings, "outside", ends, {"RINDEX": np.full(2, index)})
-    if index < 1.1:
-        _add_composition(surroundings, 0.0012, {"G4_AIR": 1.0})
-    else:
-        _add_composition(surroundings, 1.0, {"G4_WATER": 1.0})
-
+    layers = _layers(shape)
     _add_solids(solids, shape)
-    _add_volume(structure, "liquid", name)
-    placed = ET.SubElement(
-        _add_volume(structure, "world", outside), "physvol", name="liquid_placed"
-    )
-    ET.SubElement(placed, "volumeref", ref="liquid_volume")
+    inner = "liquid"
+    _add_volume(structure, inner, name)
+    for volume, layer in layers.items():
+        clear = ET.SubElement(materials, "material", name=f"{name}_{layer.label}")
+        _add_properties(define, clear, layer.label, material.wavelengths, layer.tables(material))
+        _add_composition(clear, *layer.composition)
+        mother = _add_volume(structure, volume, f"{name}_{layer.label}")
+        placed = ET.SubElement(mother, "physvol", name=f"{inner}_placed")
+        ET.SubElement(placed, "volumeref", ref=f"{inner}_volume")
+        inner = volume
     if shape.wall_loss > 0:
-        notes.append(_add_wall(define, solids, structure, ends, float(shape.wall_loss)))
+        ends = material.wavelengths[[0, -1]]
+        faces = ["liquid", *layers][:-1]
+        notes.append(_add_loss(define, solids, structure, ends, float(shape.wall_loss), faces))
 
     _add_names(ET.SubElement(root, "userinfo"), name, properties)
+    if acceptance is not None:
+        notes.append(_add_acceptance(define, np.atleast_1d(acceptance)))
     setup = ET.SubElement(root, "setup", name="Default", version="1.0")
     ET.SubElement(setup, "world", ref="world_volume")
     ET.indent(root)
@@ -121,9 +161,12 @@ def _add_composition(owner: ET.Element, density: float, fractions: Mapping[str, 
 def _add_solids(solids: ET.Element, shape: Vessel | Cuvette) -> None:
     """The liquid, centred on the origin, and the world. A vessel's world ends at its sensors."""
     if isinstance(shape, Vessel):
-        radius = MM_PER_CM * float(shape.radius)
-        world = max(MM_PER_CM * float(shape.sensor_radius or 0), radius + GAP)
-        for name, value in (("liquid", radius), ("world", world)):
+        outer = MM_PER_CM * float(shape.outer_radius)
+        radii = {"liquid": MM_PER_CM * float(shape.radius)}
+        if shape.wall_thickness:
+            radii["shell"] = outer
+        radii["world"] = max(MM_PER_CM * float(shape.sensor_radius or 0), outer + GAP)
+        for name, value in radii.items():
             ET.SubElement(solids, "orb", name=f"{name}_solid", r=f"{value:.10g}", lunit="mm")
         return
     for name, margin in (("liquid", 0.0), ("world", 2 * GAP)):
@@ -139,22 +182,44 @@ def _add_volume(structure: ET.Element, name: str, material: str) -> ET.Element:
     return volume
 
 
-def _add_wall(
-    define: ET.Element, solids: ET.Element, structure: ET.Element, ends: np.ndarray, loss: float
+def _add_loss(
+    define: ET.Element,
+    solids: ET.Element,
+    structure: ET.Element,
+    ends: np.ndarray,
+    loss: float,
+    volumes: list[str],
 ) -> Problem:
-    """A polished skin on the liquid. Geant4 applies its `REFLECTIVITY` before Fresnel's laws."""
+    """A polished skin on these volumes. Geant4 applies its `REFLECTIVITY` before Fresnel's laws."""
     surface = ET.SubElement(solids, "opticalsurface", name="wall", model="glisur", value="1")
     surface.set("finish", "polished")
     surface.set("type", "dielectric_dielectric")
     _add_properties(define, surface, "wall", ends, {"REFLECTIVITY": np.full(2, 1 - loss)})
-    skin = ET.SubElement(structure, "skinsurface", name="wall_skin", surfaceproperty="wall")
-    ET.SubElement(skin, "volumeref", ref="liquid_volume")
+    for volume in volumes:
+        skin = ET.SubElement(
+            structure, "skinsurface", name=f"{volume}_skin", surfaceproperty="wall"
+        )
+        ET.SubElement(skin, "volumeref", ref=f"{volume}_volume")
     what = "Geant4 takes a surface's loss from the light that passes the wall, too."
     mend = (
         f"It is written as a REFLECTIVITY of {1 - loss:g}. Divide Geant4's light by that number"
-        " once for each time that it crosses the wall, to compare it with ifejax's."
+        " once for each time that it crosses a face of the wall, to compare it with ifejax's."
     )
     return Problem("wall_loss", what, mend, "wall")
+
+
+def _add_acceptance(define: ET.Element, acceptance: np.ndarray) -> Problem:
+    """Geant4's optical surfaces have no efficiency against the angle, so it is a bare table."""
+    acceptance = np.resize(acceptance, max(len(acceptance), 2))
+    angles = np.linspace(0, 90, len(acceptance))
+    rows = [f"{x:.10g}*deg {y:.8g}" for x, y in zip(angles, acceptance, strict=True)]
+    ET.SubElement(define, "matrix", name="sensor_acceptance", coldim="2", values=" ".join(rows))
+    what = "Geant4 has no property for it, so it is the matrix sensor_acceptance."
+    mend = (
+        'In your sensitive detector, read it with parser.GetMatrix("sensor_acceptance"), and weigh'
+        " each photon that leaves the world by its value at the angle to the radius."
+    )
+    return Problem("detector.acceptance", what, mend, "acceptance")
 
 
 def _add_names(userinfo: ET.Element, material: str, properties: Properties) -> None:

@@ -13,10 +13,12 @@ from ifejax.io.interchange.limits import MAX_NAME, enforce, listing
 from ifejax.io.interchange.tables import HC, SPEED_OF_LIGHT, Table, has_redder_emission
 from ifejax.io.interchange.waveforms import Timing
 from ifejax.medium import Component, Medium, Transfer
-from ifejax.parts import Delay, as_array
+from ifejax.optics.source import Source
+from ifejax.parts import Delay, as_array, not_none
 
 # Tables are often padded far beyond what was measured. Only emission extends the grid past these.
 USUAL_RANGE = (200.0, 800.0)  # nm
+PARTICLES = ("alpha", "proton")  # whose own timing is read
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,11 +27,14 @@ class ImportedMaterial:
 
     Attributes:
         name: of the material in its file.
-        medium: on an even grid with steps of 1 nm.
+        medium: on an even grid with steps of 1 nm. It re-emits the whole spectrum. For the
+            simulation's rule, take `dataclasses.replace(medium, reemission="red_only")`.
         particle: the component that a particle excites, or None if it does not scintillate. One
             excitation of it gives one scintillation photon.
         light_yield: the scintillation photons per MeV, if the file has that.
         notes: what was left out, approximated, or will differ from the simulation.
+        sources: by "alpha" and "proton", a `Source` with that particle's own timing, if the file
+            has it.
     """
 
     name: str
@@ -37,6 +42,7 @@ class ImportedMaterial:
     particle: str | None
     light_yield: float | None
     notes: tuple[Problem, ...]
+    sources: dict[str, Source] = dataclasses.field(default_factory=dict)
 
 
 class Light(NamedTuple):
@@ -86,6 +92,13 @@ def _delay(timing: Timing | None) -> Any:
     return Delay(as_array(timing.fractions), as_array(timing.lifetimes))
 
 
+def _waits(timing: Timing | None) -> tuple[Any, Any]:
+    """A transfer's delay, and the lifetime of the emitter that follows it."""
+    if timing is not None and timing.rise:
+        return _delay(timing), timing.rise
+    return 0.0, _delay(timing)
+
+
 def _component(absorption: np.ndarray, **values: Any) -> Component:
     return Component(as_array(absorption), **values)
 
@@ -112,6 +125,7 @@ class MediumBuilder:
         self.transfers: dict[str, dict[str, Transfer]] = {}
         self.notes: list[Problem] = []
         self.particle: str | None = None
+        self.sources: dict[str, Source] = {}
         self.note_keys(
             "These tables have two values at one wavelength, which are taken in the order that the"
             " simulation loads them, and that can turn a step round",
@@ -155,6 +169,16 @@ class MediumBuilder:
             values = {"emission": self._spectrum("scintillation", light), "quantum_yield": 1.0}
             self._add_emitter(self.particle, "scintillation", share / total, light.timing, values)
 
+    def add_particle(self, name: str, timing: Timing) -> None:
+        """Adds a source whose scintillation light has this timing."""
+        particle = not_none(self.particle)
+        delay, lifetime = _waits(timing)
+        self.sources[name] = Source(
+            particle=particle,
+            delays={particle: dict.fromkeys(self.transfers[particle], delay)},
+            lifetimes=dict.fromkeys(self.transfers[particle], lifetime),
+        )
+
     def note_keys(self, what: str, keys: Iterable[str], code: str) -> None:
         """Notes what is true of these keys, if there are any."""
         if listed := listing(keys):
@@ -187,12 +211,14 @@ class MediumBuilder:
         )
         if any(c.absorption.any() for key, c in self.components.items() if self._emits(key)):
             what = (
-                "The simulation re-emits only at wavelengths longer than the absorbed one, and"
-                " ifejax uses the whole emission spectrum, so their light yields will differ."
+                "The simulation re-emits only at wavelengths longer than the absorbed one. With"
+                " the whole emission spectrum, which is ifejax's default, the light will differ."
             )
-            mend = "The Monte Carlo follows the simulation's rule with `red_shift_only`."
+            mend = 'Give the medium reemission = "red_only" to follow the simulation.'
             self.notes.append(Problem("", what, mend, "red_shift"))
-        return ImportedMaterial(name, medium, self.particle, light_yield, tuple(self.notes))
+        return ImportedMaterial(
+            name, medium, self.particle, light_yield, tuple(self.notes), self.sources
+        )
 
     def _emits(self, name: str) -> bool:
         return name in self.transfers or self.components[name].emission is not None
@@ -215,12 +241,7 @@ class MediumBuilder:
     ) -> None:
         """Adds a component that absorbs nothing, and emits what a transfer brings it."""
         name = self._free(name)
-        if timing is not None and timing.rise:
-            delay = _delay(timing)
-            lifetime = timing.rise
-        else:
-            delay = 0.0
-            lifetime = _delay(timing)
+        delay, lifetime = _waits(timing)
         dark = np.zeros_like(self.wavelengths)
         self.components[name] = _component(dark, lifetime=lifetime, **values)
         self.transfers.setdefault(donor, {})[name] = Transfer(as_array(share), delay)

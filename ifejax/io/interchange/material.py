@@ -52,6 +52,7 @@ class Material:
         self.name = name
         self.medium = medium
         self.light_yield = light_yield
+        self.source = particle
         self.particle = not_none(particle.particle)
         self.wavelengths = refined(np.asarray(medium.wavelengths, float))
         self.absorption = {key: self.curve(medium.coefficient(key)) for key in medium.components}

@@ -8,6 +8,7 @@ import numpy as np
 
 from ifejax.errors import InputError, Problem
 from ifejax.io.interchange.imported import (
+    PARTICLES,
     ImportedMaterial,
     Light,
     MediumBuilder,
@@ -26,7 +27,7 @@ _SPECTRUM = re.compile(r"SCINTILLATION(_WLS\d*)?")
 _TABLE = re.compile(
     rf"RINDEX|OPSCATFRAC|(ABSLENGTH|RSLENGTH|REEMISSION_PROB)\d*|{_SPECTRUM.pattern}"
 )
-_PAIRS = re.compile(rf"{_TABLE.pattern}|SCINTWAVEFORM|REEMITWAVEFORM\d*")
+_PAIRS = re.compile(rf"{_TABLE.pattern}|SCINTWAVEFORM({'|'.join(PARTICLES)})?|REEMITWAVEFORM\d*")
 _SCALINGS = ("ABSLENGTH_SCALING", "RSLENGTH_SCALING")
 _KNOWN = re.compile("|".join([_PAIRS.pattern, *_SCALINGS, "NUM_COMP|LIGHT_YIELD|SCINT_RISE_TIME"]))
 # The values of `run_range` that mark RAT-PAC's default plane, and the user's, which overrides it.
@@ -137,6 +138,9 @@ def read_ratpac(text: str, material: str | None = None) -> ImportedMaterial:
         timing = _timing(builder, optics, "SCINTWAVEFORM")
         builder.add_scintillation([(1.0, Light(optics.use("SCINTILLATION"), timing))])
         light_yield = optics.number("LIGHT_YIELD")
+        for particle in PARTICLES:
+            if own := _timing(builder, optics, f"SCINTWAVEFORM{particle}"):
+                builder.add_particle(particle, own)
     index = optics.use("RINDEX")
     _note_unused(builder, optics)
     return builder.finished(name, index, None, scattering, light_yield)
@@ -340,7 +344,10 @@ def _timing(builder: MediumBuilder, optics: _Optics, key: str) -> Timing | None:
         raise InputError(Problem(key, what, "Give one of those, with no negative value."))
     if not is_density:
         lifetimes = np.maximum(-times[::-1], SHORTEST)
-        rise = optics.number("SCINT_RISE_TIME") if key == "SCINTWAVEFORM" else None
+        rise = None
+        if key.startswith("SCINTWAVEFORM"):  # a particle with no rise of its own has the default
+            own = key.replace("SCINTWAVEFORM", "SCINT_RISE_TIME")
+            rise = optics.number(own if own in optics.listed else "SCINT_RISE_TIME")
         return Timing(values[::-1] / values.sum(), lifetimes, rise or 0.0)
     timing, error = fitted_timing(times, values)
     what = (

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from ifejax.montecarlo.sampling import repeats
 from ifejax.montecarlo.walks.base import Optics, reflectance
@@ -61,7 +62,7 @@ class Shell:
         wall: Optics | None,
         outside: Optics,
         vessel: Vessel,
-        acceptance: np.ndarray | None,
+        acceptance: ArrayLike | None,
     ) -> None:
         self.liquid = liquid
         self.radius = float(vessel.radius)

@@ -140,7 +140,7 @@ class Sphere(Walk):
         bounces: np.ndarray,
         colour: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For the rays that leave: the time outside the liquid, the weight, and the hit's cosine."""
+        """For rays that leave: the time outside the liquid, the weight, and the hit's cosine."""
         impact = chords.impact[leaving]
         detours = self.shell.detours(rng, impact, colour[leaving], bounces)
         way, weight = self.shell.to_sensors(rng, impact, colour[leaving])

@@ -11,10 +11,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-from ifejax.kernels.algebra import added, scaled
+from ifejax.kernels.algebra import added, reciprocal, scaled
 from ifejax.kernels.cascade import Cascade, Start, total, transition_matrix
 from ifejax.kernels.contours import unit_rule
 from ifejax.kernels.grid import interpolate
+from ifejax.kernels.red_only import running_emission
 from ifejax.kernels.resolvent import sum_over_nodes
 from ifejax.optics.geometries.base import Geometry, is_single
 from ifejax.parts import not_none
@@ -50,6 +51,7 @@ class Axial(Geometry):
     """A geometry that reads Ψ at nodes in q."""
 
     honours: ClassVar[frozenset[str]] = frozenset({"phase_index"})  # no wall refracts
+    takes_red_only: ClassVar[bool] = True
 
     @abc.abstractmethod
     def readings(self, cascade: Cascade, start: Start, level: int, split: bool) -> list[Reading]:
@@ -76,6 +78,14 @@ class Axial(Geometry):
         weights = jnp.concatenate(
             [_with_error(reading.weights)[:, 0] for reading in readings], axis=-1
         )
+        if cascade.redder is not None:
+            running = _running_emission(cascade, start, q)[:, :, 0]
+            if wavelengths is not None:
+                running = interpolate(cascade.wavelengths, running.T, wavelengths).T
+            surviving = (emission.T[..., None] * running).sum(1) * reciprocal(
+                q + attenuation[:, None]
+            )
+            return (surviving * weights[:, None]).sum(-1).real
         amplitudes = summation(
             transition_matrix(cascade, q)[0], start.amplitudes[..., None].astype(q.dtype)
         )
@@ -93,12 +103,22 @@ class Axial(Geometry):
     ) -> Complex[Array, "*generations #2 J S"]:
         terms = []
         for q, weights in self.readings(cascade, start, level, split):
-            matrix, detected = transition_matrix(cascade, q, detection)
-            amplitudes = summation(matrix, start.amplitudes[..., None].astype(q.dtype))
-            terms.append(
-                ((amplitudes * not_none(detected)).sum(-3)[..., None, None, :, :] * weights).sum(-1)
-            )
+            if cascade.redder is None:
+                matrix, detected = transition_matrix(cascade, q, detection)
+                amplitudes = summation(matrix, start.amplitudes[..., None].astype(q.dtype))
+                seen = (amplitudes * not_none(detected)).sum(-3)
+            else:
+                spectra = (cascade.emission * detection).T[..., None, None]
+                emitted = (spectra * _running_emission(cascade, start, q)).sum(1)
+                seen = (emitted * reciprocal(q + cascade.attenuation[:, None, None])).sum(0)
+            terms.append((seen[..., None, None, :, :] * weights).sum(-1))
         return sum(terms[1:], terms[0])
+
+
+def _running_emission(cascade: Cascade, start: Start, q: Array) -> Complex[Array, "L E S n"]:
+    """In place of `summation`, for a medium that re-emits towards the red only."""
+    absorbed = reciprocal(q + cascade.attenuation[:, None, None])
+    return running_emission(cascade, absorbed, start.amplitudes[..., None])
 
 
 def _with_error(weights: Array) -> Array:

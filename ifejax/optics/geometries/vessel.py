@@ -20,7 +20,7 @@ from ifejax.optics.geometries.tabulated import Tabulated
 from ifejax.optics.source import Source
 from ifejax.optics.sphere3d import solve
 from ifejax.optics.sphere3d.direct import Zones
-from ifejax.optics.sphere3d.tables import DECAY_ERROR_SHARE, FINEST, Tables, resolution_of, tabulate
+from ifejax.optics.sphere3d.tables import FINEST, Tables, decay_error_share, resolution_of, tabulate
 from ifejax.optics.sphere3d.wall import Layer, Optics, Sphere
 from ifejax.parts import (
     FRACTION,
@@ -271,12 +271,14 @@ class Vessel(Tabulated):
                 is_rough = tables.resolution == self.tables.rough.resolution
                 return jax.lax.stop_gradient(own) if is_rough else own
 
-            return solve.transforms(tables, *arguments, excite and at_any_s)(vertex)
+            inputs = *arguments, None if excite is None else at_any_s
+            return solve.transforms(tables, *inputs)(vertex)
 
         vessel = self.sphere(acceptance), self.optics(cascade)
         vertex, zones = self._vertex(start.radius), self._zones()
         light = cascade, start, detection, zones
-        both = self._estimated(after_front, DECAY_ERROR_SHARE, vertex, *vessel, *light)
+        share = decay_error_share(is_ball=start.wavelength is not None)
+        both = self._estimated(after_front, share, vertex, *vessel, *light)
         if split:
             return both
         return both * jnp.exp(-not_none(cascade.s) * solve.fronts(*vessel, vertex, zones))

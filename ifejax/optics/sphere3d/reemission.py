@@ -42,7 +42,7 @@ def importance(
 def _whole_spectrum(
     cascade: Cascade, gains: Array, weights: Array, light: Transport, efficiency: Array
 ) -> Array:
-    """Kasha's rule leaves one field for each emitter: the paper's E × E matrix M becomes E N × E N."""
+    """Kasha's rule leaves one field for each emitter, so the paper's M becomes E N × E N."""
     by_node = (cascade.emission * cascade.weights)[..., None] * weights
     transitions = jnp.einsum("kw,jwn->kjn", gains, by_node)
     matrix = jnp.einsum("kjn,nqlab->qljbka", transitions, light.absorbed)

@@ -84,8 +84,8 @@ def remainder(
     )
 
     def seen_with(efficiency: Array) -> Remainder:
-        coefficients = jax.lax.map(lambda at: at_z(efficiency, *at), along)
-        return Remainder(*coefficients, kinks(tables, sphere, nodes))
+        coefficients, unscattered = jax.lax.map(lambda at: at_z(efficiency, *at), along)
+        return Remainder(coefficients, unscattered, kinks(tables, sphere, nodes))
 
     return seen_with
 

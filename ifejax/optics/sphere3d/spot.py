@@ -13,7 +13,6 @@ from ifejax.kernels.cascade import Cascade, Start, total
 from ifejax.kernels.grid import cell_of, interpolate, trapezoid_weights
 from ifejax.optics.sphere3d.tables import Tables
 from ifejax.optics.sphere3d.wall import Optics, Sphere
-from ifejax.parts import not_none
 
 # Flights shorter than 1/κ count as on the spot. For all sensors, κ is this many times the knots'
 # density, which gives the least error at the kink of a flask. In zones it goes with the orders.
@@ -130,7 +129,7 @@ def emission_in_time(
 ) -> tuple[Float[Array, "B L"], Complex[Array, "cuts B S"]]:
     """The photons at each point of the grid as a sum of B terms: a spectrum times a transform.
 
-    Kasha's rule gives one term for each emitter. If re-emission is towards the red, the redder light
+    Kasha's rule gives one term for each emitter. If re-emission is towards the red, redder light
     has been re-emitted more often, and comes later. Each emitter's exact steady spectrum is then
     split in overlapping bands, and each band has the mean transform of its own light.
     """
@@ -140,14 +139,15 @@ def emission_in_time(
     if cascade.redder is None:
         return emitted, jnp.moveaxis(factors[0], -1, 0)
     photons = steady_emission(tables, sphere, steady) * cascade.weights
-    absorbed = cascade.attenuation * local_shares(tables, sphere, steady.cascade)[0, :, 0].real
-    absorbed *= photons.sum(0)
+    stopped = cascade.attenuation * local_shares(tables, sphere, steady.cascade)[0, :, 0].real
+    absorbed = photons.sum(0) * stopped
     bluer = (jnp.cumsum(absorbed) - absorbed / 2) * reciprocal(absorbed.sum())
     middles = jnp.asarray(_BANDS, bluer.dtype)
     hats = interpolate(middles, jnp.eye(len(middles), dtype=bluer.dtype), bluer)
-    spectra = photons[:, None] * hats
-    spectra *= reciprocal(spectra.sum(-1, keepdims=True))
-    transforms = jnp.einsum("kw,bw,wksc->ckbs", emitted, hats, factors)
+    # The mean is over the photons that get away, which from the wall a few of every colour do.
+    counted = hats * (1.02 - stopped)
+    spectra = photons[:, None] * hats * reciprocal(photons @ counted.T)[..., None]
+    transforms = jnp.einsum("kw,bw,wksc->ckbs", emitted, counted, factors)
     return spectra.reshape(-1, len(bluer)), transforms.reshape(
         len(transforms), -1, factors.shape[2]
     )

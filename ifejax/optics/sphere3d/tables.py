@@ -56,9 +56,6 @@ _ZONES = (
     Resolution(Splines(42, 2e-4, 1.5, 16), 72, 50, 17, 40.0, 208, 1024, 8, 32),
 )
 FINEST = len(_ALL_SENSORS) - 1
-# A decay's error falls three- to fourfold from one level to the next, in a 17.7 m vessel at all
-# radii. A threefold fall makes it half the difference between the two (Richardson's estimate).
-DECAY_ERROR_SHARE = 0.5
 
 
 class Tables(eqx.Module):
@@ -78,8 +75,18 @@ class Tables(eqx.Module):
 
 
 def resolution_of(level: int, zoned: bool) -> Resolution:
-    """The resolution at a level from 0 to `FINEST`, for all sensors or a zone, which has one more."""
+    """The resolution at a level from 0 to `FINEST`. Zones have one level more."""
     return (_ZONES if zoned else _ALL_SENSORS)[level]
+
+
+def decay_error_share(is_ball: bool) -> float:
+    """A decay's estimated error, as a share of its change from the level below.
+
+    After a particle the error falls three- to fourfold from one level to the next, in a 17.7 m
+    vessel at all radii. A threefold fall makes it half the change (Richardson's estimate). No
+    lifetime smooths a ball's front, and its error falls only about twofold.
+    """
+    return 1.0 if is_ball else 0.5
 
 
 def tabulate(resolution: Resolution) -> Tables:

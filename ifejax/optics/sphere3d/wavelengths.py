@@ -48,7 +48,7 @@ def _features(
     outside = _way_out(sphere, optics) - _way_out(sphere, centre)
     lag = (optics.group_index - centre.group_index)[:, None] / (1 + kappa) + outside[:, None]
     lag *= frequency / centre.group_index
-    # A quarter of the light is trapped, and goes obliquely through the wall and back at each bounce.
+    # Up to a quarter of the light is trapped, and crosses the wall obliquely at each bounce.
     wall, buffer = (depth[:, None] for depth in straight_out(sphere, optics))
     trapped = jnp.exp(-5 * wall / jnp.minimum(kappa + absorption + scattering, 1)) / 4
     oblique = jnp.exp(-(wall + buffer) / 3)

@@ -12,7 +12,7 @@ from ifejax.experiment.project import Project
 from ifejax.experiment.time_inversion import Reach, choose_timing
 from ifejax.kernels.contours import LINE
 from ifejax.optics.sphere3d.direct import Zones
-from ifejax.optics.sphere3d.tables import DECAY_ERROR_SHARE, FINEST, resolution_of, tabulate
+from ifejax.optics.sphere3d.tables import FINEST, decay_error_share, resolution_of, tabulate
 from ifejax.parts import as_array, not_none, on_host, updated
 from ifejax.workflows.detector import inputs, kernels
 
@@ -107,7 +107,7 @@ def hit_time_map(
         InputError: if there is no vessel, a lifetime is missing, or an axis is not usable.
     """
     name = inputs.vessel_name(project, name)
-    medium, plan, vessel = inputs.vessel_plan(project, name)
+    medium, plan, _ = inputs.vessel_plan(project, name)
     axis, edges, delays = inputs.map_axes(project, name, radii, zones, times)
     inputs.check_resolution(resolution)
 
@@ -130,7 +130,8 @@ def hit_time_map(
         for level in (resolution + 1, resolution)
     )
     peaks = abs(hits).max(-1) + np.finfo(hits.dtype).tiny
-    error = DECAY_ERROR_SHARE * abs(hits - rough).max(-1) / peaks + inversion_error
+    share = decay_error_share(is_ball=not_none(plan.source).particle is None)
+    error = share * abs(hits - rough).max(-1) / peaks + inversion_error
     _warn_if_rough("The map", "of a zone's peak", error.max(1), axis, MAP_TOLERANCE, resolution)
 
     place = ("radius", "angle")

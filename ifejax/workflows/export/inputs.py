@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Array
 
 from ifejax.errors import InputError, Problem
 from ifejax.experiment.project import Project
@@ -26,7 +27,9 @@ class Scene(NamedTuple):
     measurement: str
     material: Material
     shape: Vessel | Cuvette  # with every wall and sensor counted
+    is_vessel: bool  # in the project too, and not only as a placeholder
     source: Source  # one that suits the shape
+    acceptance: Array | None  # of a vessel's sensors
     length: float  # the size of the liquid, in cm
     notes: list[Problem]  # on what had to be assumed
     geometry_notes: list[Problem]  # the same, for a target that takes the shape
@@ -82,7 +85,18 @@ def scene_of(
         what = "total reflection traps light that the liquid hardly absorbs, and walls lose none."
         mend = "Geant4 may then track one photon for hours. Give the geometry a `wall_loss`."
         geometry_notes.append(Problem(f"measurements.{name}.geometry", what, mend, "trapped"))
-    return Scene(name, liquid, shape, not_none(source), length, notes, geometry_notes)
+    acceptance = not_none(chosen.detector).acceptance
+    return Scene(
+        name,
+        liquid,
+        shape,
+        isinstance(chosen.geometry, Vessel),
+        not_none(source),
+        acceptance,
+        length,
+        notes,
+        geometry_notes,
+    )
 
 
 def _problems(medium: Medium, material: str, light_yield: float | None) -> Iterator[Problem]:
@@ -116,7 +130,7 @@ def _bluest_absorber(medium: Medium) -> str:
 
 def _traps_light(liquid: Material, shape: Vessel | Cuvette, length: float) -> bool:
     """Whether a photon can be reflected a million times, which Geant4 follows one by one."""
-    if shape.wall_loss > 0 or liquid.medium.mean_index <= 1.001 * shape.outside_index:
+    if shape.wall_loss > 0 or liquid.medium.mean_index <= 1.001 * np.mean(shape.outside_index):
         return False
     scattering = liquid.medium.scattering_coefficient
     extinction = liquid.total_absorption + liquid.curve(0 if scattering is None else scattering)

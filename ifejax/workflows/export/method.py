@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import os
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from ifejax.errors import InputError, Problem, suggest
 from ifejax.experiment.project import Project
@@ -17,7 +17,7 @@ from ifejax.report.files import write_json
 from ifejax.report.page import Answer, Table
 from ifejax.report.result import JobResult, Writers, open_folder, publish
 from ifejax.report.words import listed
-from ifejax.workflows.export.checks import RedShift, red_shift_note, red_shift_of
+from ifejax.workflows.export.checks import RedShift, by_place, red_shift_note, red_shift_of
 from ifejax.workflows.export.inputs import scene_of
 
 FORMAT = 1
@@ -35,6 +35,7 @@ class Export(JobResult):
         files: the text of each file, by name.
         notes: what the target cannot express or ifejax does not know, and what was done about it.
         red_shift: how much the target's rule of re-emission changes the light.
+        red_shift_at: in a vessel, the same for a particle at the "centre" and at the "edge".
     """
 
     _command = "export"
@@ -44,22 +45,31 @@ class Export(JobResult):
     files: dict[str, str] = dataclasses.field(repr=False)
     notes: tuple[Problem, ...]
     red_shift: RedShift
+    red_shift_at: dict[str, RedShift] = dataclasses.field(default_factory=dict)
 
     def _answers(self) -> list[Answer]:
         label = f"Change in the light, by {TARGETS[self.target]}'s rule of re-emission"
-        return [Answer(label, str(self.parameters["change_in_light"]))]
+        answers = [Answer(label, str(self.parameters["change_in_light"]))]
+        for place in self.red_shift_at:
+            change = self.parameters[f"change_in_light_at_{place}"]
+            answers.append(Answer(f"The same at the {place}", str(change)))
+        return answers
 
     def _tables(self) -> list[Table]:
         return []
 
     def _files(self) -> Writers:
-        change = {"change": self.red_shift.change, "change_error": self.red_shift.change_error}
+        def entries(shift: RedShift) -> dict[str, Any]:
+            change = {"change": shift.change, "change_error": shift.change_error}
+            return change | dataclasses.asdict(shift)
+
         summary = {
             "format": FORMAT,
             "target": self.target,
             "measurement": self.measurement,
             "notes": [{"code": note.code, "text": str(note)} for note in self.notes],
-            "red_shift": change | dataclasses.asdict(self.red_shift),
+            "red_shift": entries(self.red_shift),
+            "red_shift_at": {place: entries(shift) for place, shift in self.red_shift_at.items()},
         }
         files: Writers = {SUMMARY_FILE: lambda path: write_json(path, summary)}
         for name, text in self.files.items():
@@ -82,7 +92,8 @@ def export(
 ) -> Export:
     """Writes a project's optics for Geant4 (GDML and a macro) or for RAT-PAC (an OPTICS table).
 
-    The liquid and its shape are exported. The beam, the view and the detector are not.
+    The liquid and its shape are exported, and to Geant4 a vessel's wall, buffer and acceptance.
+    The beam, the view and the rest of the detector are not.
 
     Args:
         project: a project, or its file.
@@ -91,7 +102,7 @@ def export(
         measurement: whose geometry and concentrations are taken. By default, the first.
         material: the liquid's name in the target.
         light_yield: the scintillation photons per MeV. By default a placeholder, with a note.
-        photons: for each of the two Monte Carlo runs that compare the rules of re-emission.
+        photons: for each of the Monte Carlo runs that compare the rules of re-emission.
         seed: of those runs.
         overwrite: replace an earlier result in `out`.
         progress: show it on standard error.
@@ -122,15 +133,22 @@ def export(
 
     scene = scene_of(project, measurement, material, light_yield)
     if to == "geant4":
-        files, notes = geant4_files(scene.material, scene.shape, scene.length)
+        files, notes = geant4_files(scene.material, scene.shape, scene.length, scene.acceptance)
         notes += scene.geometry_notes
     else:
         files, notes = ratpac_files(scene.material, scene.length)
     red_shift = red_shift_of(scene, photons, seed, progress)
-    notes = [red_shift_note(TARGETS[to], scene, red_shift), *scene.notes, *notes]
-    change = Estimate(value=100 * red_shift.change, stderr=100 * red_shift.change_error, unit="%")
+    places = by_place(scene, photons, seed, progress)
+    notes = [red_shift_note(TARGETS[to], scene, red_shift, places), *scene.notes, *notes]
+    shifts = {"": red_shift} | {f"_at_{place}": shift for place, shift in places.items()}
+    changes = {
+        f"change_in_light{suffix}": Estimate(
+            value=100 * shift.change, stderr=100 * shift.change_error, unit="%"
+        )
+        for suffix, shift in shifts.items()
+    }
     exported = Export(
-        parameters={"change_in_light": change},
+        parameters=changes,
         trusted=True,
         verdict=f"Read the notes before you use {listed(files)}: they say what will differ.",
         notes=tuple(notes),
@@ -138,6 +156,7 @@ def export(
         measurement=scene.measurement,
         files=files,
         red_shift=red_shift,
+        red_shift_at=places,
     )
     if folder is not None:
         publish(exported, folder)

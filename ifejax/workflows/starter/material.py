@@ -16,7 +16,9 @@ from ifejax.io.interchange.tables import printable
 from ifejax.io.project.fields import declared_fields
 from ifejax.io.project.medium_tables import FROM_ABSORPTION
 from ifejax.medium import Medium
-from ifejax.parts import POSITIVE, Delay, Part, on_host
+from ifejax.optics.geometries import GEOMETRIES
+from ifejax.optics.source import Source
+from ifejax.parts import POSITIVE, Delay, Part, on_host, updated
 from ifejax.report.files import write_csv
 from ifejax.workflows.bench.reading import distinct_names
 from ifejax.workflows.starter.cell import Cell
@@ -61,24 +63,43 @@ def start_from_material(
     medium = on_host(imported.medium)
     bare = [re.sub(r"[^A-Za-z0-9_-]+", "_", name) for name in medium.components]
     names = dict(zip(medium.components, distinct_names(bare), strict=True))
+    if geometry:
+        cell = Cell.described_by(geometry, is_fitted=False).table
+    else:
+        cell = {"kind": "vessel", "radius": radius}
 
     writer = _PartWriter(draft, curves_file)
     draft.table("medium")
     draft.assume(printable(f'the medium is the material "{imported.name}" of {file.name}.'))
     for note in imported.notes:
-        draft.assume(printable(note))
+        if note.code != "red_shift":
+            draft.assume(printable(note))
+        elif GEOMETRIES[cell["kind"]].takes_red_only:
+            medium = updated(medium, reemission="red_only")
+            draft.assume(
+                'reemission = "red_only" is the rule of Geant4 and RAT-PAC, which re-emit only at'
+                " wavelengths longer than the absorbed one. A table that was tuned in a simulation"
+                " is right only under that rule. Remove the key if the curves were measured."
+            )
+        else:
+            draft.assume(
+                f"a {cell['kind']} re-emits the whole spectrum. The simulation re-emits only at"
+                " wavelengths longer than the absorbed one, so its light will differ."
+            )
     if imported.light_yield is not None:
         draft.assume(
             f"signals are per excitation. The material gives {imported.light_yield:g} photons per"
             " MeV, which you may use as a detector's scale."
         )
     _write_medium(writer, medium, names)
-    if geometry:
-        cell = Cell.described_by(geometry, is_fitted=False).table
-    else:
-        cell = {"kind": "vessel", "radius": radius}
     excited = imported.particle or next(iter(medium.emitters), None)
     _write_measurements(draft, medium, None if excited is None else names[excited], cell)
+    for particle, source in on_host(imported.sources).items() if _has_delays(medium) else ():
+        draft.table(f"measurements.decay_{particle}")
+        draft.put("observable", "decay")
+        draft.put("geometry", cell)
+        draft.put("source", _source_table(source, names), f"the timing of the {particle}'s light")
+        draft.put("times", HIT_TIMES)
 
     save(draft, out)
     header = ["wavelength_nm", *writer.columns]
@@ -103,11 +124,8 @@ class _PartWriter:
                 self.draft.put(key, self._entry(value, f"{label}{key}", unit))
 
     def _entry(self, value: Any, heading: str, unit: str) -> Any:
-        if isinstance(value, Delay):
-            terms = zip(value.fractions.tolist(), value.lifetimes.tolist(), strict=True)
-            return [{"fraction": fraction, "lifetime": lifetime} for fraction, lifetime in terms]
-        if np.ndim(value) == 0:
-            return np.asarray(value).item()
+        if isinstance(value, Delay) or np.ndim(value) == 0:
+            return _plain(value)
         table: dict[str, Any] = {"file": str(self.file), "column": heading}
         if heading.endswith("emission"):
             table["ceiling"] = math.inf  # a table's flat top is meant, and is no saturation
@@ -116,6 +134,28 @@ class _PartWriter:
             table |= {"column": heading, "quantity": "coefficient"}
         self.columns[heading] = value
         return table
+
+
+def _plain(value: Any) -> Any:
+    """A number, a name or a delay, as a project file has it."""
+    if not isinstance(value, Delay):
+        return np.asarray(value).item()
+    terms = zip(value.fractions.tolist(), value.lifetimes.tolist(), strict=True)
+    return [{"fraction": fraction, "lifetime": lifetime} for fraction, lifetime in terms]
+
+
+def _source_table(source: Source, names: Mapping[str, str]) -> dict[str, Any]:
+    def renamed(table: Any) -> Any:
+        if not isinstance(table, dict):
+            return _plain(table)
+        return {names[name]: renamed(value) for name, value in table.items()}
+
+    waits = {"delays": renamed(source.delays), "lifetimes": renamed(source.lifetimes)}
+    return {"particle": names[str(source.particle)], **waits}
+
+
+def _has_delays(medium: Medium) -> bool:
+    return not list(medium.missing_delays())
 
 
 def _write_medium(writer: _PartWriter, medium: Medium, names: Mapping[str, str]) -> None:
@@ -142,13 +182,12 @@ def _write_measurements(
         draft.put("observable", "absorbance")
         draft.put("geometry", {"kind": "path", "distance": 1})
         return
-    has_delays = not list(medium.missing_delays())
-    for observable in ("spectrum", "decay") if has_delays else ("spectrum",):
+    for observable in ("spectrum", "decay") if _has_delays(medium) else ("spectrum",):
         draft.table(f"measurements.{observable}")
         draft.assume(
             "no geometry is read from the file, so the measurements are examples. In a vessel, add"
-            " outside_index and sensor_radius to the geometry, and the vertex's radius to the"
-            " source."
+            " the wall, outside_index and sensor_radius to the geometry, and the vertex's radius to"
+            " the source."
         )
         draft.put("observable", observable)
         draft.put("geometry", geometry, "lengths are in cm")

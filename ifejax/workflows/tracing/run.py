@@ -134,8 +134,8 @@ def _notes(project: Project, red_shift_only: bool) -> Iterator[str]:
             f"In {', '.join(one_axis)} the photons were held to the model's one axis."
             ' To see what a real cell does, trace it with kind = "cuvette".'
         )
-    if red_shift_only:
-        yield "The model has no rule of red shift, so these deviations show that rule's effect."
+    if red_shift_only and not project.medium.is_red_only:
+        yield "The model re-emits the whole spectrum, so these deviations show the rule's effect."
 
 
 def _with_beam(project: Project) -> list[str]:

@@ -42,7 +42,7 @@ class Bench:
     @staticmethod
     def project(medium, vessel, vertex, times=None, efficiency=None):
         """One measurement "m", whose solver is not yet chosen."""
-        keys = {"sensor_radius": vessel["radius"]} | vessel
+        keys = {"sensor_radius": vessel["radius"] + vessel.get("wall_thickness", 0)} | vessel
         measurement = ife.Measurement(
             "spectrum" if times is None else "decay",
             ife.Vessel(**keys),

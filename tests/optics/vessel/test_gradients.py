@@ -1,5 +1,6 @@
 """Derivatives against finite differences, and the lowering for a GPU."""
 
+import functools
 import re
 
 import jax
@@ -9,19 +10,20 @@ import pytest
 
 import ifejax as ife
 from ifejax.experiment.accuracy import prepared
+from ifejax.experiment.observables.excitation import excite
 from ifejax.experiment.plan import response
 from ifejax.optics.detector import counting_weights
-from ifejax.optics.source import first_emission
 from ifejax.optics.sphere3d import solve
 from ifejax.optics.sphere3d.basis import Splines
 from ifejax.optics.sphere3d.direct import Zones
 from ifejax.optics.sphere3d.tables import Resolution, tabulate
-from ifejax.optics.sphere3d.wall import Sphere
+from ifejax.parts import updated
 
 pytestmark = pytest.mark.slow
 JUNO = {"radius": 1770, "outside_index": 1.333, "sensor_radius": 1950, "zone": [10, 60]}
+JUNO |= {"wall_thickness": 12, "wall_index": 1.5}
 # A derivative is that of the function as it is computed, so a coarse one tests it as well.
-COARSE = Resolution(Splines(9, 1e-2, 1.0), 4, 6, 6, 4.0, 24, 64, 3)
+COARSE = Resolution(Splines(10, 1e-2, 1.0, 1.0), 4, 6, 6, 4.0, 24, 64, 3, 8)
 
 
 @pytest.fixture(scope="module")
@@ -31,26 +33,41 @@ def slope_of():
     s = jnp.asarray(0.01 + 0.01j * np.arange(4))
 
     def signal(inputs):
-        medium, sphere, vertex, edges = inputs
-        cascade = medium.cascade(s)
-        start = first_emission(medium, cascade, ife.Source(particle="solvent"))
+        medium, vessel, acceptance, source, edges = inputs
+        at_any_s = functools.partial(excite, medium, source, None)
+        cascade, start = at_any_s(s)
         detection = counting_weights(ife.Detector(), medium)
-        arguments = cascade, start, detection, Zones(edges, 1), medium.cascade
-        transform = solve.transforms(tables, sphere, *arguments)(vertex)
+        arguments = cascade, start, detection, Zones(edges, 1), at_any_s
+        at = solve.transforms(tables, vessel.sphere(acceptance), vessel.optics(cascade), *arguments)
+        transform = at(source.radius / vessel.radius)
         return (transform.real + transform.imag).sum()
 
     return jax.jit(jax.value_and_grad(signal))
 
 
-@pytest.mark.parametrize(("vertex", "sensors"), [(0.5, 1.1), (0.95, 1.1), (0.0, 1.0), (1.0, 1.0)])
-def test_the_gradient_in_every_input_against_finite_differences(bench, slope_of, vertex, sensors):
-    sphere = Sphere(*jnp.array([1770, 1.333, 0.02, sensors]))
-    inputs = bench.liquid(), sphere, jnp.array(vertex, float), jnp.radians(jnp.array([10.0, 60]))
+@pytest.mark.parametrize(
+    ("rule", "source", "sensors"),
+    [
+        ("full", {"particle": "solvent", "radius": 885}, 1950),
+        ("full", {"particle": "solvent", "radius": 1680}, 1950),
+        ("full", {"particle": "solvent", "radius": 0}, 1782),
+        ("full", {"particle": "solvent", "radius": 1770}, 1782),
+        ("red_only", {"wavelength": 407, "radius": 1680}, 1950),
+    ],
+)
+def test_the_gradient_in_every_input_against_finite_differences(
+    bench, slope_of, rule, source, sensors
+):
+    wall = {"wall_thickness": 12, "wall_index": 1.54, "wall_absorption": 0.01}
+    vessel = ife.Vessel(1770, 1.333, 0.02, sensors, **wall, outside_absorption=1e-3)
+    medium = updated(bench.liquid(), reemission=rule, scattering_scale=jnp.array(1.2))
+    edges = jnp.radians(jnp.array([10.0, 60]))
+    inputs = medium, vessel, jnp.array([1, 1.1, 0.6]), ife.Source(**source), edges
     leaves, structure = jax.tree.flatten_with_path(inputs)
     value, gradient = slope_of(inputs)
     slopes = jax.tree.leaves(gradient)
     assert all(np.isfinite(slope).all() for slope in slopes)
-    if sensors == 1:  # on the edge of what is allowed, there is no central difference
+    if sensors == 1782:  # on the edge of what is allowed, there is no central difference
         return
 
     def scaled(index, factor):
@@ -65,7 +82,8 @@ def test_the_gradient_in_every_input_against_finite_differences(bench, slope_of,
 
 def test_a_decay_and_its_gradient_lower_for_cuda_in_single_precision(bench):
     with jax.enable_x64(False):
-        project = bench.project(bench.liquid(), JUNO, 1200.0, np.arange(0.5, 400, 10))
+        medium = updated(bench.liquid(), reemission="red_only")
+        project = bench.project(medium, JUNO, 1200.0, np.arange(0.5, 400, 10))
         leaves, structure = jax.tree.flatten(
             (project.medium, prepared(project.medium, project.plan("m")))
         )

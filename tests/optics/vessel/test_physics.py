@@ -10,8 +10,7 @@ from ifejax.optics.sphere3d import frequencies
 from ifejax.optics.sphere3d.basis import couplings, harmonics
 from ifejax.optics.sphere3d.tables import resolution_of, tabulate
 from ifejax.optics.sphere3d.transport import transport
-from ifejax.optics.sphere3d.wall import Sphere
-from ifejax.optics.sphere3d.wavelengths import Optics
+from ifejax.optics.sphere3d.wall import Layer, Optics, Sphere
 from ifejax.parts import updated
 
 JUNO = {"radius": 1770, "outside_index": 1.333, "sensor_radius": 1950}
@@ -26,9 +25,10 @@ def total(bench, *arguments):
 def test_the_critical_sphere():
     """Sood, Forster and Parsons, LA-13511, Ua-1-0-SP: critical at 1.30 secondaries a collision."""
     one = jnp.ones(())
-    optics = Optics(*jnp.array([[2.4248249802], [0], [1], [1]]))
+    vacuum = Layer(*jnp.array([[0.0], [1], [1]]))
+    optics = Optics(*jnp.array([[2.4248249802], [0], [1], [1]]), vacuum, vacuum)
     tables = tabulate(resolution_of(0, zoned=False))
-    flight = transport(tables, Sphere(one, one, 0 * one, one), optics, jnp.zeros(1, complex))
+    flight = transport(tables, Sphere(one, one, one, 0 * one, None), optics, jnp.zeros(1, complex))
     largest = abs(np.linalg.eigvals(flight.absorbed[0, 0, 0, 0])).max()
     assert largest == pytest.approx(1 / 1.30, rel=1e-5)
 
@@ -45,6 +45,10 @@ def test_every_photon_gets_out_of_a_liquid_with_no_losses(bench, seed):
         yields=(1.0, 1.0),
     )
     vessel = {"radius": radius, "outside_index": random.uniform(1, 1.6)}
+    if seed % 2:
+        medium = updated(medium, reemission="red_only")
+        vessel |= {"wall_thickness": radius * random.uniform(0, 0.3)}
+        vessel |= {"wall_index": random.uniform(1.3, 1.7)}
     light = total(bench, medium, vessel, radius * random.uniform() ** (1 / 3))
     assert light == pytest.approx(0.803, rel=0.002)
 
@@ -114,7 +118,13 @@ def test_interpolation_in_frequency_follows_fast_and_slow_decays(rate):
         ({"zone": [30, 200]}, {}, "zone.1"),
         ({"outside_index": 0.9}, {}, "outside_index"),
         ({}, {"radius": 10.5}, "source.radius"),
-        ({}, {"particle": None, "wavelength": 350}, "source"),
+        ({}, {"particle": None, "wavelength": 350, "radius": 11}, "source.radius"),
+        ({"wall_thickness": 1}, {}, "wall_index"),
+        ({"wall_index": 1.5}, {}, "wall_thickness"),
+        ({"wall_thickness": 1, "wall_index": 1.5, "sensor_radius": 10.5}, {}, "sensor_radius"),
+        ({"outside_absorption": -1}, {}, "outside_absorption"),
+        ({"outside_absorption": [0, 1]}, {}, "geometry.outside_absorption"),
+        ({"outside_index": np.linspace(1, 2, 101)}, {}, "geometry.outside_index"),
     ],
 )
 def test_bad_input_gets_one_error(bench, keys, source, where):
