@@ -41,6 +41,8 @@ def known_fronts(medium: Medium, plan: Plan) -> np.ndarray | None:
 
 def at_level(medium: Medium, plan: Plan, level: int) -> Plan:
     """The plan with the rules of this level."""
+    if medium.is_red_only:  # left of the imaginary axis, its running sums grow without bound
+        level = max(level, LINE)
     if not plan.kind.is_time_resolved:
         return updated(plan, level=level)
     if not plan.geometry.allows_contours:

@@ -175,7 +175,7 @@ def path_problems(project: Experiment, table: str, paths: Collection[str]) -> It
 def _single_value(project: Experiment, slot: Slot) -> str:
     """What can be varied in place of a curve."""
     if f"{slot.path}_scale" in index(project):
-        return f'Name "{slot.path}_scale", which multiplies it.'
+        return f'Name a single value, such as "{slot.path}_scale", which multiplies it.'
     if slot.spec.form == "scalar_or_curve":
         return "Give it as one number, or leave it fixed."
     return "Name a single value. Of curves, only a component's can be fitted."

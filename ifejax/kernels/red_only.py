@@ -23,7 +23,10 @@ def redder_shares(grid: Float[Array, " L"], emission: Float[Array, "E L"]) -> Fl
 
 def renormalisers(cascade: Cascade) -> Float[Array, "E L"]:
     """1 / T_k, and 0 where there is nothing left to emit."""
-    redder = not_none(cascade.redder)
+    return _inverse(not_none(cascade.redder))
+
+
+def _inverse(redder: Array) -> Array:
     is_left = redder > tiny(redder)
     return is_left / jnp.where(is_left, redder, 1)
 
@@ -34,25 +37,35 @@ def half_steps(cascade: Cascade) -> Float[Array, " L"]:
 
 
 def running_emission(
-    cascade: Cascade, absorbed: Complex[Array, "L S n"], first: Complex[Array, "E S #n"]
+    cascade: Cascade,
+    absorbed: Complex[Array, "L S n"],
+    first: Complex[Array, "E S #n"],
+    beam: Float[Array, ""] | None = None,
 ) -> Complex[Array, "L E S n"]:
     """F_k at each point of the grid, summed over all generations.
 
     Args:
         cascade: with `redder`.
         absorbed: the share of the photons that each 1/cm of absorption takes, as 1 / (q + μ).
-        first: the first emission, which has the whole spectrum.
+        first: the photons of the first emission.
+        beam: the wavelength at which their spectra are cut, or None if they are whole.
     """
 
     def step(bluer: Array, at: tuple[Array, ...]) -> tuple[Array, Array]:
-        channels, emission, renormaliser, weight, own, share = at
+        channels, emission, renormaliser, cut, weight, own, share = at
+        known = bluer + first * cut[:, None, None]
         gain = (cascade.gain * channels[:, None]).sum(1) * renormaliser[:, None]
         gain = gain[..., None] * share
         emission = emission[:, None, None]
-        added = gain * (emission * bluer).sum(0) * reciprocal(1 - own * (emission * gain).sum(0))
-        return bluer + weight * added, bluer + own * added
+        added = gain * (emission * known).sum(0) * reciprocal(1 - own * (emission * gain).sum(0))
+        return bluer + weight * added, known + own * added
 
-    curves = cascade.channels.T, cascade.emission.T, renormalisers(cascade).T
+    cut = jnp.ones_like(cascade.emission)
+    if beam is not None:
+        # The share of each point's photons that is redder than the beam.
+        cut = jnp.clip((cascade.wavelengths + half_steps(cascade) - beam) / cascade.weights, 0, 1)
+        cut = cut * _inverse((cascade.emission * cascade.weights * cut).sum(1, keepdims=True))
+    curves = cascade.channels.T, cascade.emission.T, renormalisers(cascade).T, cut.T
     along = *curves, cascade.weights, half_steps(cascade), absorbed
     shape = (len(first), *jnp.broadcast_shapes(first.shape[1:], absorbed.shape[1:]))
-    return jax.lax.scan(step, jnp.broadcast_to(first, shape).astype(absorbed.dtype), along)[1]
+    return jax.lax.scan(step, jnp.zeros(shape, absorbed.dtype), along)[1]

@@ -10,6 +10,7 @@ import ifejax as ife
 from ifejax import planar_monte_carlo, trace_beam, trace_light
 from ifejax.montecarlo.sampling import isotropic, rayleigh_scattered
 from ifejax.montecarlo.walks.base import Optics
+from ifejax.montecarlo.walks.shell import Shell
 from ifejax.montecarlo.walks.sphere import Sphere
 
 C = 29.9792458
@@ -153,7 +154,8 @@ def test_rayleighs_law_has_its_second_moment():
 def test_the_critical_sphere():
     """Sood, Forster and Parsons, LA-13511, Ua-1-0-SP: one flight's largest eigenvalue is 1/1.30."""
     one = np.ones(1)
-    sphere = Sphere(Optics(one, None, one, one), ife.Vessel(2.4248249802), 1.5)
+    liquid, vacuum = Optics(one, None, one, one), Optics(0 * one, None, one, one)
+    sphere = Sphere(liquid, Shell(liquid, None, vacuum, ife.Vessel(2.4248249802), None), 1.5)
     random = np.random.default_rng(0)
     count = 100_000
     place = sphere.vertices(random, count)

@@ -85,7 +85,7 @@ class Axial(Geometry):
             surviving = (emission.T[..., None] * running).sum(1) * reciprocal(
                 q + attenuation[:, None]
             )
-            return (surviving * weights[:, None]).sum(-1).real
+            return (surviving * weights).sum(-1).real
         amplitudes = summation(
             transition_matrix(cascade, q)[0], start.amplitudes[..., None].astype(q.dtype)
         )
@@ -118,7 +118,7 @@ class Axial(Geometry):
 def _running_emission(cascade: Cascade, start: Start, q: Array) -> Complex[Array, "L E S n"]:
     """In place of `summation`, for a medium that re-emits towards the red only."""
     absorbed = reciprocal(q + cascade.attenuation[:, None, None])
-    return running_emission(cascade, absorbed, start.amplitudes[..., None])
+    return running_emission(cascade, absorbed, start.amplitudes[..., None], start.wavelength)
 
 
 def _with_error(weights: Array) -> Array:

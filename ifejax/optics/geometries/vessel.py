@@ -271,7 +271,7 @@ class Vessel(Tabulated):
                 is_rough = tables.resolution == self.tables.rough.resolution
                 return jax.lax.stop_gradient(own) if is_rough else own
 
-            inputs = *arguments, None if excite is None else at_any_s
+            inputs: tuple[Any, ...] = (*arguments, None if excite is None else at_any_s)
             return solve.transforms(tables, *inputs)(vertex)
 
         vessel = self.sphere(acceptance), self.optics(cascade)

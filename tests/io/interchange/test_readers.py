@@ -182,3 +182,21 @@ def test_a_sampled_waveform_gives_back_its_exponentials(rows):
     assert error < 1e-3
     assert timing.mean == pytest.approx(Timing(fractions, lifetimes, 0.9).mean, rel=1e-3)
     np.testing.assert_allclose(np.sort([*timing.lifetimes, timing.rise]), [0.9, *lifetimes], 0.02)
+
+
+def test_geant4s_timing_by_particle(read):
+    """The alpha has shares and one time constant of its own, and the proton only shares."""
+    own = """
+    <property name="ALPHASCINTILLATIONYIELD1" ref="q"/>
+    <property name="ALPHASCINTILLATIONYIELD2" ref="q"/>
+    <property name="ALPHASCINTILLATIONTIMECONSTANT1" ref="slow"/>
+    <property name="PROTONSCINTILLATIONYIELD2" ref="q"/>
+    <property name="YIELDRATIO\""""
+    found = read(GDML.replace('<property name="YIELDRATIO"', own))
+    alpha, proton = (found.sources[key].lifetimes["scintillation"] for key in ("alpha", "proton"))
+    np.testing.assert_allclose([alpha.fractions, alpha.lifetimes], [[0.5, 0.5], [20, 20]])
+    np.testing.assert_allclose(
+        [proton.fractions, proton.lifetimes], [[1 / 1.8, 0.8 / 1.8], [1.5, 20]]
+    )
+    assert not any("ALPHA" in note for note in found.notes if note.code == "unread")
+    assert read(GDML).sources == {}

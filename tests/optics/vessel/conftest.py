@@ -40,14 +40,17 @@ class Bench:
         )
 
     @staticmethod
-    def project(medium, vessel, vertex, times=None, efficiency=None):
-        """One measurement "m", whose solver is not yet chosen."""
+    def project(medium, vessel, vertex, times=None, efficiency=None, **detector):
+        """One measurement "m", whose solver is not yet chosen. `vertex` is a radius or a source."""
+        if not isinstance(vertex, ife.Source):
+            vertex = ife.Source(particle="solvent", radius=vertex)
+        efficiency = np.ones(len(medium.wavelengths)) if efficiency is None else efficiency
         keys = {"sensor_radius": vessel["radius"] + vessel.get("wall_thickness", 0)} | vessel
         measurement = ife.Measurement(
             "spectrum" if times is None else "decay",
             ife.Vessel(**keys),
-            ife.Source(particle="solvent", radius=vertex),
-            ife.Detector(efficiency=np.ones(len(CURVES)) if efficiency is None else efficiency),
+            vertex,
+            ife.Detector(efficiency=efficiency, **detector),
             times=times,
         )
         return ife.Project.unchecked(medium, {"m": measurement}, {})
@@ -57,6 +60,15 @@ class Bench:
         """The signal at the first resolution that a project tries, and its estimated error."""
         signal, error = _response(project.medium, prepared(project.medium, project.plan("m")))
         return np.asarray(signal), float(error)
+
+    @classmethod
+    def assert_as_traced(cls, project, tolerance, photons=600_000):
+        """Beyond the noise, it is within this share of the peak and twice its own estimate."""
+        signal, estimate = cls.solved(project)
+        traced = ife.monte_carlo(project, "m", photons, seed=3)
+        excess = (abs(signal - traced.signal) - 4 * np.asarray(traced.error)).max() / signal.max()
+        assert excess < min(tolerance, 2 * estimate)
+        assert signal.sum() == pytest.approx(np.sum(traced.signal), rel=0.005)
 
 
 @pytest.fixture(scope="session")

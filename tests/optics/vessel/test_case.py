@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from synthetic import CASES
 
-import ifejax as ife
-
 pytestmark = pytest.mark.slow
 TIMES = np.arange(0.5, 400)
 
@@ -78,10 +76,4 @@ OTHERS = {
 def test_other_detectors_against_the_monte_carlo(bench, name, is_decay, tolerance):
     factors, vessel, vertex, last = OTHERS[name]
     times = TIMES * last / 400 if is_decay else None
-    project = bench.project(bench.liquid(**factors), vessel, vertex, times)
-    signal, estimate = bench.solved(project)
-    traced = ife.monte_carlo(project, "m", 600_000, seed=3)
-    noise = np.asarray(traced.error)
-    excess = (abs(signal - traced.signal) - 4 * noise).max() / signal.max()
-    assert excess < min(tolerance, 2 * estimate)
-    assert signal.sum() == pytest.approx(np.sum(traced.signal), rel=0.005)
+    bench.assert_as_traced(bench.project(bench.liquid(**factors), vessel, vertex, times), tolerance)

@@ -1,16 +1,19 @@
 """Light against radius and the map of hit times, from the command to the files."""
 
 import json
-import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray
+from maps import traced_map
 
 import ifejax as ife
+from ifejax.cli import main
 from ifejax.errors import collected_warnings
+from ifejax.io.project.reader import load_draft
 from ifejax.parts import updated
+from ifejax.workflows.detector import inputs
 from ifejax.workflows.detector.method import hit_time_map, light_vs_radius
 from ifejax.workflows.detector.run import predict_detector
 
@@ -19,9 +22,8 @@ TIMES = np.arange(2.0, 1000, 4)
 
 
 def draft(zone=None, vertex=0.0, observable="decay"):
-    """The example's vessel, with no solver of its own."""
-    keys = tomllib.loads(EXAMPLE.read_text())["measurements"]["hits"]["geometry"]
-    vessel = ife.Vessel(keys["radius"], keys["outside_index"], 0, keys["sensor_radius"], zone)
+    """A bare vessel like the example's, with no solver of its own."""
+    vessel = ife.Vessel(1770, 1.333, 0, 1950, zone)
     medium = ife.juno_like(wavelengths=np.arange(325, 541, 5), scattering=True, dispersion=True)
     is_decay = observable == "decay"
     detector = ife.Detector(scale=2.0, irf=ife.GaussianResponse(10.0) if is_decay else None)
@@ -76,6 +78,64 @@ def test_the_map_against_the_monte_carlo(folder, zone):
     traced = ife.monte_carlo(project, "hits", 1_000_000)
     excess = abs(cell.hits - traced.signal) - 4 * np.asarray(traced.error)
     assert excess.max() < min(0.02, cell.error) * cell.hits.max()
+
+
+@pytest.mark.accuracy
+@pytest.mark.slow
+def test_the_example_gives_no_warning_and_its_worst_zone_is_within_3_per_cent(tmp_path):
+    assert main(["detector", str(EXAMPLE), "--out", str(tmp_path / "out")]) == 0
+    found = json.loads((tmp_path / "out" / "result.json").read_text())
+    assert found["trusted"] and not found["warnings"]
+    project = load_draft(EXAMPLE)
+    with xarray.open_dataset(tmp_path / "out" / "hit_times.nc", engine="h5netcdf") as table:
+        edges = np.append(table.angle_low, 180)
+        # At the first, the edge of the shadow has just crossed a zone.
+        for near in (1600, 1770):
+            vertex = table.sel(radius=near, method="nearest")
+            axes = float(vertex.radius), edges, table.time.values
+            traced, error = traced_map(project, "hits", *axes, 10_000_000)
+            excess = (abs(vertex.hits.values - traced) - 4 * error).max(1) / traced.max(1)
+            assert excess.max() < 0.03
+
+
+@pytest.mark.quick
+def test_the_example_has_the_published_attenuation_length_and_radii_that_crowd_at_its_kink():
+    medium, _, vessel = inputs.vessel_plan(load_draft(EXAMPLE), "hits")
+    extinction = np.interp(430, medium.wavelengths, medium.attenuation + medium.scattering)
+    assert 1 / extinction == pytest.approx(2060, abs=5)
+    kink = inputs.total_reflection_radius(medium, vessel)
+    assert kink == pytest.approx(1782 * 1.343 / 1.499, abs=3)
+    radii = inputs.checked_radii(None, medium, vessel)
+    steps = np.diff(radii)
+    assert (len(radii), radii[0], radii[-1]) == (50, 0, pytest.approx(0.999 * 1770))
+    assert steps.min() > 0 and abs(radii[steps.argmin()] - kink) < 10
+    assert (radii > kink).sum() > 12
+    matched = inputs.checked_radii(None, medium, ife.Vessel(1770, 1.6))
+    np.testing.assert_allclose(matched, np.linspace(0, 0.999 * 1770, 50))
+
+
+@pytest.mark.parametrize(
+    ("words", "radii"),
+    [(["7"], 7), (["0,1000, 16 m"], [0, 1000, 1600]), (["5", "10"], [5, 10]), (["5,"], [5])],
+)
+def test_the_flag_takes_a_count_or_a_list(monkeypatch, tmp_path, words, radii):
+    given = []
+
+    def record(*_, radii, **__):
+        given.append(np.asarray(radii).tolist())
+        raise ife.InputError("stop")
+
+    monkeypatch.setattr("ifejax.cli.detector.predict_detector", record)
+    main(["detector", str(EXAMPLE), "--out", str(tmp_path / "out"), "--radii", *words])
+    assert given == [radii]
+
+
+@pytest.mark.slow
+def test_the_answer_is_the_light_from_the_centre_whatever_the_radii(tmp_path):
+    result = predict_detector(draft(observable="light"), tmp_path / "out", radii=[900, 1500, 1700])
+    centre = light_vs_radius(draft(observable="light"), radii=4).light[0]
+    assert result.parameters["light_from_the_centre"].value == pytest.approx(float(centre))
+    assert result.light.radius.values.tolist() == [900, 1500, 1700]
 
 
 @pytest.mark.slow

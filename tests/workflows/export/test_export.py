@@ -1,8 +1,10 @@
 """The export as users run it, and what real Geant4 makes of it."""
 
+import dataclasses
 import json
 import os
 import subprocess
+import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
@@ -11,10 +13,13 @@ from synthetic import CASES, GRID, band, dye
 import ifejax as ife
 from ifejax.cli import main
 from ifejax.io.interchange import read_material
+from ifejax.io.project.reader import load_draft
 from ifejax.montecarlo import trace_light
 from ifejax.montecarlo.walks.cell import Cell
+from ifejax.parts import updated
 from ifejax.workflows.export import export
 
+REFINED = ife.Project.refined
 SIDE = ife.Measurement("spectrum", ife.Orthogonal(2.0), ife.Source([350, 360]))
 
 
@@ -53,6 +58,88 @@ def test_the_exported_vessel_gives_the_stored_result_in_geant4(geant4, tmp_path)
         assert times.mean() == pytest.approx(stored["mean_ns"], rel=0.04)
         assert wavelengths.mean() == pytest.approx(stored["mean_nm"], abs=0.5)
     assert exported.red_shift.change == pytest.approx(0.758 / 0.667 - 1, abs=0.015)
+
+
+def on_grid_of(medium, project):
+    """The project's first vessel, with its curves on another medium's grid."""
+    vessel = next(iter(project.measurements.values())).geometry
+    grid = project.medium.wavelengths
+    curves = {key: vars(vessel)[key] for key in ("wall_index", "wall_absorption")}
+    moved = {key: np.interp(medium.wavelengths, grid, curve) for key, curve in curves.items()}
+    return dataclasses.replace(vessel, **moved)
+
+
+@pytest.mark.slow
+def test_the_scattering_length_is_recovered_from_geant4s_hits(geant4, tmp_path):
+    """As a user would: from the simulation's own table, with a wall and an absorbing buffer."""
+    photons, radius, lifetime, jitter, width = 500_000, 1700, 1.6, 2.0, 2.0
+    project = load_draft(CASES / "shell" / "project.toml")
+    export(project, "geant4", tmp_path / "out", photons=1024)
+    times, _ = geant4(tmp_path / "out", photons, radius)
+
+    # Geant4's photons all start at time 0, and its sensors are exact.
+    random = np.random.default_rng(0)
+    times += random.exponential(lifetime, len(times)) + random.normal(0, jitter, len(times))
+    counts, edges = np.histogram(times, np.arange(0, 801, width))
+    table = read_material(tmp_path / "out" / "geometry.gdml").medium
+    medium = dataclasses.replace(table, reemission="red_only", scattering_scale=1.5)
+    irf = ife.GaussianResponse(2.355 * np.sqrt(jitter**2 + width**2 / 12))
+    hits = ife.Measurement(
+        "decay",
+        on_grid_of(medium, project),
+        ife.Source(particle="scintillation", radius=radius, lifetimes={"scintillation": lifetime}),
+        ife.Detector(irf=irf, scale=1.1 * width * photons, background=1),
+        times=edges[1:] - width / 2,
+        data=counts + random.poisson(1, len(counts)),
+        noise="poisson",
+    )
+    truth = {"medium.scattering_scale": 1, "measurements.hits.detector.scale": width * photons}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ife.Project, "refined", REFINED)
+        result = ife.fit(ife.Project(medium, {"hits": hits}, fit=dict.fromkeys(truth, ife.Free())))
+    assert result.trusted
+    for path, value in truth.items():
+        found = result.parameters[path]
+        assert abs(found.value - value) < 3 * found.uncertainty < 0.05 * value
+
+
+@pytest.mark.slow
+def test_a_thick_lossy_wall_in_geant4_matches_the_monte_carlo(geant4, tmp_path):
+    """Its index is under the liquid's, so that both faces reflect totally."""
+    medium = ife.Medium(
+        GRID, {"dye": ife.Component(band(350, 15) / 30, band(400, 20), 0.9, 2)}, 1.6
+    )
+    wall = {"wall_thickness": 15, "wall_index": 1.45, "wall_absorption": 0.01 + band(380, 20) / 50}
+    water = 1.25 + 0.1 * (400 / GRID) ** 2
+    vessel = ife.Vessel(100, water, sensor_radius=300, **wall, outside_absorption=2e-3)
+    medium = dataclasses.replace(medium, scattering=0.004 + 0 * GRID, scattering_scale=2)
+    measurement = ife.Measurement("light", vessel, ife.Source(particle="dye", radius=97))
+    project = ife.Project.unchecked(medium, {"m": measurement}, {})
+    export(project, "geant4", tmp_path / "out", photons=1024)
+    times, wavelengths = geant4(tmp_path / "out", 300_000, 97)
+    traced = trace_light(project, "m", 600_000, red_shift_only=True)
+    assert len(times) / 300_000 == pytest.approx(traced.light / 0.9, rel=0.007)
+    assert times.mean() == pytest.approx(traced.mean_time - 2.0, rel=0.007)
+    assert wavelengths.mean() == pytest.approx(traced.mean_wavelength, abs=0.3)
+
+
+def test_the_acceptance_and_the_rule_at_the_centre_and_the_edge_are_reported():
+    project = load_draft(CASES / "shell" / "project.toml")
+    red = updated(project, medium=dataclasses.replace(project.medium, reemission="red_only"))
+    exported = export(red, "geant4", measurement="middle", photons=40_000)
+    centre, edge = (exported.red_shift_at[place] for place in ("centre", "edge"))
+    assert centre.change == pytest.approx(0.13, abs=0.02)
+    assert edge.change == pytest.approx(0.10, abs=0.02)
+    assert edge.red_shift_only.light < 0.95 * centre.red_shift_only.light
+    assert exported.parameters["change_in_light_at_edge"].value == 100 * edge.change
+    assert "and so does this project" in exported.notes[0]
+    assert f"(radius 1682 cm) it changes the light by {100 * edge.change:+.1f}" in exported.notes[0]
+
+    matrix = ET.fromstring(exported.files["geometry.gdml"]).find(".//*[@name='sensor_acceptance']")
+    table = np.array(matrix.get("values").replace("*deg", "").split(), float).reshape(-1, 2)
+    expected = np.loadtxt(CASES / "shell" / "acceptance.csv", delimiter=",", skiprows=1)
+    np.testing.assert_allclose(table[::10], expected)
+    assert "acceptance" in {note.code for note in exported.notes}
 
 
 @pytest.mark.slow

@@ -6,6 +6,9 @@ import pytest
 import ifejax as ife
 from ifejax.cli import main
 from ifejax.io.interchange import read_material
+from ifejax.io.interchange.pathways import Pathways
+from ifejax.io.project.reader import load_draft
+from ifejax.parts import on_host
 
 TABLE = """{
 "name": "OPTICS", "index": "my \\"liquid\\"", "run_range": [0, 0],
@@ -71,3 +74,46 @@ def test_the_radius_is_asked_for_and_nothing_is_overwritten(tmp_path, capsys):
 def test_a_flag_that_would_have_no_effect_is_refused(flags, tmp_path):
     assert main([*COMMAND, *flags.split()]) == 2
     assert not (tmp_path / "project.toml").exists()
+
+
+@pytest.fixture
+def no_solvers(monkeypatch):
+    monkeypatch.setattr(ife.Project, "refined", lambda self, **_: self)
+
+
+@pytest.mark.usefixtures("no_solvers")
+@pytest.mark.parametrize(
+    ("flags", "rule", "words"),
+    [
+        ("--radius 600", "red_only", 'reemission = "red_only" is the rule of Geant4'),
+        (
+            "--cell cuvette --size 1 1 3 --view side",
+            "full",
+            "a cuvette re-emits the whole spectrum",
+        ),
+    ],
+)
+def test_the_simulations_rule_is_written_where_it_can_be_followed(capsys, flags, rule, words):
+    assert main([*COMMAND, *flags.split()]) == 0
+    assert load_draft("project.toml").medium.reemission == rule
+    assert words in " ".join(capsys.readouterr().out.split())
+    assert read_material("OPTICS.ratdb").medium.reemission == "full"
+
+
+@pytest.mark.usefixtures("no_solvers")
+def test_alphas_and_protons_get_their_own_timing(tmp_path):
+    keys = """
+    "SCINT_RISE_TIME": 0.8, "SCINT_RISE_TIMEproton": 0,
+    "SCINTWAVEFORMalpha_value1": [-5, -90], "SCINTWAVEFORMalpha_value2": [6, 4],
+    "SCINTWAVEFORMproton_value1": [-7], "SCINTWAVEFORMproton_value2": [1],
+    "PROPERTY_LIST": ["SCINT_RISE_TIME", "SCINT_RISE_TIMEproton", "SCINTWAVEFORMalpha",
+        "SCINTWAVEFORMproton", """
+    (tmp_path / "OPTICS.ratdb").write_text(TABLE.replace('"PROPERTY_LIST": [', keys))
+    assert main([*COMMAND, "--radius", "600"]) == 0
+    project = load_draft("project.toml")
+    means = {"decay": 0.8 + 3.2 + 4, "decay_alpha": 0.8 + 3 + 36, "decay_proton": 7}
+    for name, mean in means.items():
+        source = project.measurements[name].source
+        ways = Pathways(on_host(project.medium), on_host(source)).from_component(source.particle)
+        assert sum(way.chance * way.mean for way in ways) == pytest.approx(mean)
+    assert "left out" not in (tmp_path / "project.toml").read_text()
