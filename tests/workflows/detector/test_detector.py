@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from maps import traced_map
+from traced_maps import traced_map
 
 import ifejax as ife
 from ifejax.cli import main
