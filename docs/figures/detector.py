@@ -15,7 +15,7 @@ from ifejax.workflows.detector.plots import hit_time_figure
 
 HERE = Path(__file__).parent
 PROJECT = HERE.parents[1] / "fits" / "detector" / "project.toml"
-SENSORS = 1.3  # in the drawing, in units of the liquid's radius
+WALL, SENSORS = 1.06, 1.35  # in the drawing, in units of the liquid's radius
 
 
 def polar(radius: float, degrees: float) -> np.ndarray:
@@ -30,9 +30,10 @@ def arrow(ax: Axes, start: Any, end: Any, colour: str = "black") -> None:
 def drawing() -> Figure:
     figure = style.new_figure(6.6, 4.6)
     ax = figure.subplots()
-    ax.set(xlim=(-1.95, 2.25), ylim=(-1.4, 1.45), aspect="equal")
+    ax.set(xlim=(-2.15, 2.4), ylim=(-1.45, 1.5), aspect="equal")
     ax.axis("off")
     ax.add_patch(Circle((0, 0), SENSORS, facecolor="#F2F7FA", edgecolor="black", linewidth=2))
+    ax.add_patch(Circle((0, 0), WALL, facecolor="#E4E4E4", edgecolor=style.GREY))
     ax.add_patch(Circle((0, 0), 1, facecolor="#D5E9F6", edgecolor=style.BLUE))
     for low, high in ((30, 60), (-60, -30)):
         size = 2 * SENSORS
@@ -53,20 +54,23 @@ def drawing() -> Figure:
         "source.radius": (0.12, 0.09),
         "radius": (-0.5, 0.34),
         "sensor_radius": (-0.88, -0.06),
-        "zone = [30, 60]": (1.03, 0.98),
-        "outside_index": (-0.38, 1.09),
+        "zone = [30, 60]": (1.07, 1.02),
     }
     for key, place in keys.items():
         ax.text(*place, key, family="monospace", fontsize=9)
     notes = {
-        "sensors": (polar(SENSORS, 135), (-1.75, 1.2)),
-        "Fresnel wall, with wall_loss": (polar(1, -15), (1.4, -0.45)),
+        "sensors:, efficiency, acceptance": (polar(SENSORS, 135), (-1.9, 1.05)),
+        "wall:, wall_thickness, wall_index, wall_absorption, wall_loss": (
+            polar(1.03, -5),
+            (1.5, -0.4),
+        ),
+        "buffer:, outside_index, outside_absorption": (polar(1.2, 225), (-2.1, -1.4)),
         "re-emitted": (turns[1], (0.5, -0.62)),
         "scattered": (turns[2], (-0.65, -0.62)),
     }
     for text, (point, place) in notes.items():
         line = {"arrowstyle": "-", "color": style.GREY, "linewidth": 0.7}
-        ax.annotate(text.replace(", ", ",\n"), point, place, fontsize=9, arrowprops=line)
+        ax.annotate(text.replace(", ", "\n"), point, place, fontsize=9, arrowprops=line)
     return figure
 
 

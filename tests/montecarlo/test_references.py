@@ -21,7 +21,7 @@ def stored(folder, name):
     return np.loadtxt(folder / "expected" / f"{name}.csv", delimiter=",", skiprows=1)[:, 1]
 
 
-@pytest.mark.parametrize("case", ["network", "cuvette", "bench", "vessel"])
+@pytest.mark.parametrize("case", ["network", "cuvette", "bench", "vessel", "shell"])
 def test_every_stored_signal_lies_within_honest_error_bars(case, scores):
     project = load_draft(CASES / case / "project.toml")
     each = []

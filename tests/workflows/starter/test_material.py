@@ -6,7 +6,7 @@ import pytest
 import ifejax as ife
 from ifejax.cli import main
 from ifejax.io.interchange import read_material
-from ifejax.io.interchange.pathways import Pathways
+from ifejax.io.interchange.pathways import SHORTEST, Pathways
 from ifejax.io.project.reader import load_draft
 from ifejax.parts import on_host
 
@@ -111,7 +111,7 @@ def test_alphas_and_protons_get_their_own_timing(tmp_path):
     (tmp_path / "OPTICS.ratdb").write_text(TABLE.replace('"PROPERTY_LIST": [', keys))
     assert main([*COMMAND, "--radius", "600"]) == 0
     project = load_draft("project.toml")
-    means = {"decay": 0.8 + 3.2 + 4, "decay_alpha": 0.8 + 3 + 36, "decay_proton": 7}
+    means = {"decay": 0.8 + 3.2 + 4, "decay_alpha": 0.8 + 3 + 36, "decay_proton": 7 + SHORTEST}
     for name, mean in means.items():
         source = project.measurements[name].source
         ways = Pathways(on_host(project.medium), on_host(source)).from_component(source.particle)
