@@ -76,13 +76,15 @@ def total_reflection_radius(medium: Medium, vessel: Vessel) -> float:
 
 
 def _crowded(kink: float) -> Float[np.ndarray, " V"]:
-    """Shares of the radius, from the centre to the wall, in steps that are shortest at the kink.
+    """Shares of the radius, from the centre to the wall, in steps that are short where it matters.
 
     Beyond the kink the trapped light rises as a square root, so they are even in that root there.
+    In the last centimetres light gets out before it is shifted, so they shrink towards the wall.
     """
     shares = np.linspace(0, _OUTERMOST, 4001)
     past = shares - kink
     steps = shares + np.sqrt(np.maximum(past, 0)) + np.arctan(past / 0.03) / 10 * (kink < 1)
+    steps -= np.log(1 - shares) / 25
     radii = np.interp(np.linspace(steps[0], steps[-1], _RADII), steps, shares)
     if kink < radii[-2]:
         radii[1 + abs(radii[1:-1] - kink).argmin()] = kink

@@ -87,6 +87,9 @@ def test_the_example_gives_no_warning_and_its_worst_zone_is_within_3_per_cent(tm
     found = json.loads((tmp_path / "out" / "result.json").read_text())
     assert found["trusted"] and not found["warnings"]
     project = load_draft(EXAMPLE)
+    radii, light, _ = np.loadtxt(tmp_path / "out" / "light.csv", delimiter=",", skiprows=1).T
+    between = light_vs_radius(project, radii=[0, *(radii[1:] + radii[:-1]) / 2])
+    np.testing.assert_allclose(np.interp(between.radius, radii, light), between.light, rtol=0.005)
     with xarray.open_dataset(tmp_path / "out" / "hit_times.nc", engine="h5netcdf") as table:
         edges = np.append(table.angle_low, 180)
         # At the first, the edge of the shadow has just crossed a zone.
@@ -108,10 +111,10 @@ def test_the_example_has_the_published_attenuation_length_and_radii_that_crowd_a
     radii = inputs.checked_radii(None, medium, vessel)
     steps = np.diff(radii)
     assert (len(radii), radii[0], radii[-1]) == (50, 0, pytest.approx(0.999 * 1770))
-    assert steps.min() > 0 and abs(radii[steps.argmin()] - kink) < 10
+    assert steps.min() > 0 and abs(radii[steps[:-2].argmin()] - kink) < 10
     assert (radii > kink).sum() > 12
     matched = inputs.checked_radii(None, medium, ife.Vessel(1770, 1.6))
-    np.testing.assert_allclose(matched, np.linspace(0, 0.999 * 1770, 50))
+    assert (np.diff(matched, 2) < 0).all()  # with no kink, the steps only shrink
 
 
 @pytest.mark.parametrize(
