@@ -51,7 +51,7 @@ def drawing() -> Figure:
     arrow(ax, *turns[-2:], style.GREEN)
 
     keys = {
-        "source.radius": (0.12, 0.09),
+        "source.radius": (-0.14, -0.17),
         "radius": (-0.5, 0.34),
         "sensor_radius": (-0.88, -0.06),
         "zone = [30, 60]": (1.07, 1.02),
@@ -65,7 +65,7 @@ def drawing() -> Figure:
             (1.5, -0.4),
         ),
         "buffer:, outside_index, outside_absorption": (polar(1.2, 225), (-2.1, -1.4)),
-        "re-emitted": (turns[1], (0.5, -0.62)),
+        "re-emitted": (turns[1], (0.12, -0.76)),
         "scattered": (turns[2], (-0.65, -0.62)),
     }
     for text, (point, place) in notes.items():
