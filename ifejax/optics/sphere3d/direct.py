@@ -1,8 +1,8 @@
 """Light that flies from the vertex to the sensors with nothing but reflections, summed over rays.
 
 Rays leave in two cones, outwards and inwards. Between the cones they are totally reflected for
-ever. Neighbouring rays bound a ring of directions, whose light lands evenly between their two
-angles and between their two times.
+ever. Neighbouring rays bound a ring of directions, whose light lands between their two angles
+and between their two times.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Int
 
-from ifejax.kernels.algebra import mean_exp
+from ifejax.kernels.algebra import mean_exp, reciprocal
 from ifejax.optics.sphere3d.tables import Resolution
 from ifejax.optics.sphere3d.wall import Optics, Sphere, crossing, escape_cone, root
 
@@ -29,6 +29,7 @@ class Zones(eqx.Module):
 
 class _Rays(NamedTuple):
     light: Float[Array, "L 2 passes rays"]  # of each ring, per photon emitted
+    tilt: Float[Array, "L 1 1 rays"]  # a ring has 1 − tilt of its mean light at its first ray
     angle: Float[Array, "L 2 passes rays+1"]  # of the sensor
     path: Float[Array, "L 2 passes rays+1"]  # c × the time of flight
 
@@ -64,8 +65,10 @@ def _rays(sphere: Sphere, optics: Optics, vertex: Array, count: int, passes: int
     # The last pass also takes their mean delay, kept / (1 − kept) chords, made to stay finite.
     inside += (bounces == passes - 1) * 2 * half * kept / (1.03 - kept)
     rings = -jnp.diff(jnp.cos(launch)) / 2
+    girth = jnp.sin(launch)
     return _Rays(
         light=rings * (light[..., 1:] + light[..., :-1]) / 2,
+        tilt=jnp.diff(girth) * reciprocal(girth[..., 1:] + girth[..., :-1]),
         angle=abs(jnp.mod(angle + jnp.pi, 2 * jnp.pi) - jnp.pi),
         path=optics.group_index * inside + trips * wall.trip_path + wall.optical_path,
     )
@@ -85,6 +88,11 @@ def _landings(rays: _Rays, zones: Zones) -> tuple[Int[Array, "W *rings"], Array,
     return zone, entry, leaving
 
 
+def _light_between(rays: _Rays, entry: Array, leaving: Array) -> Array:
+    """The light in a stretch of each ring. Near the axis, most of it is on the wider side."""
+    return rays.light * abs(leaving - entry) * (1 + rays.tilt * (entry + leaving - 1))
+
+
 def steady(
     sphere: Sphere, optics: Optics, vertex: Array, zones: Zones | None, resolution: Resolution
 ) -> Float[Array, "Z L"]:
@@ -95,7 +103,7 @@ def steady(
     zone, entry, leaving = _landings(rays, zones)
     wavelength = np.arange(len(optics.phase_index)).reshape(-1, 1, 1, 1)
     summed = jnp.zeros((len(zones.edges) - 1, len(optics.phase_index)), vertex.dtype)
-    return summed.at[zone, wavelength].add(rays.light * abs(leaving - entry))
+    return summed.at[zone, wavelength].add(_light_between(rays, entry, leaving))
 
 
 def _bin_edges(bins: int, like: Array) -> Float[Array, " bins+1"]:
@@ -134,7 +142,7 @@ def arrivals(
     step = jnp.diff(rays.path)
     middle = rays.path[..., :-1] + step * (entry + leaving) / 2 - fronts[zone]
     middle = jnp.clip(middle, 1e-4, 0.9 * _LONGEST)
-    light = rays.light * abs(leaving - entry)
+    light = _light_between(rays, entry, leaving)
 
     # A ring is a box in time, at least a bin wide, which is entered as its two steps. Sharing a
     # step between the two nearest edges keeps the box's area exactly.

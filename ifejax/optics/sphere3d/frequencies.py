@@ -54,20 +54,25 @@ def with_conjugates(values: Complex[Array, "*rows n"]) -> Complex[Array, "*rows 
 
 
 def interpolation(
-    bandwidth: float, at: Complex[Array, " n"], z: Complex[Array, " S"]
+    bandwidth: float, at: Complex[Array, " n"], z: Complex[Array, " S"], has_echoes: bool = False
 ) -> Complex[Array, "2*n-1 S"]:
-    """The weights that give the transform at z from `with_conjugates` of its values at `at`."""
+    """The weights that give the transform at z from `with_conjugates` of its values at `at`.
+
+    `has_echoes` is for narrow zones, on which light that has circled the wall is focused. It
+    arrives late and sharp, so the fast terms last longer and the values there are trusted more.
+    """
+    damping, size, error = (1.0, 0.4, 1e-3) if has_echoes else (1.5, 0.3, 3e-3)
     # The sizes and errors were chosen on the hit times of a 17.7 m vessel. Larger fast terms
     # sharpen the front, but amplify the light that a finite series of orders leaks between zones.
     slowest = abs(at[1]) / 3
     rates = slowest * (2 * bandwidth / slowest) ** jnp.linspace(0, 1, 36, dtype=slowest.dtype)
     relaxing = (rates[:, None] * jnp.asarray(np.exp([0, 0.8j, -0.8j]), at.dtype)).ravel()
     half = round(bandwidth)
-    ringing = jnp.asarray(1.5 + 1.3j * np.arange(-half, half + 1), at.dtype)
+    ringing = jnp.asarray(damping + 1.3j * np.arange(-half, half + 1), at.dtype)
     poles = jnp.concatenate([relaxing, ringing])
     sizes = jnp.concatenate(
-        [relaxing / (1 + abs(relaxing)) ** 1.2, 0.3 / (1 + abs(ringing.imag) / 3) ** 1.5]
+        [relaxing / (1 + abs(relaxing)) ** 1.2, size / (1 + abs(ringing.imag) / 3) ** 1.5]
     )
     both = with_conjugates(at)
-    errors = 1e-3 * jnp.sqrt(0.01 + abs(both) / 10) + 3e-3 * (abs(both) / bandwidth) ** 2
+    errors = 1e-3 * jnp.sqrt(0.01 + abs(both) / 10) + error * (abs(both) / bandwidth) ** 2
     return ridge_weights(sizes / (both[:, None] + poles), sizes / (z[:, None] + poles), errors).T

@@ -246,7 +246,9 @@ def transforms(
         crossing_time = sphere.radius / cascade.speed
         slowest = jnp.where(s == 0, jnp.inf, abs(s)).min() * crossing_time
         scaled = frequencies.nodes(resolution.bandwidth, jax.lax.stop_gradient(slowest))
-        between = frequencies.interpolation(resolution.bandwidth, scaled, s * crossing_time)
+        between = frequencies.interpolation(
+            resolution.bandwidth, scaled, s * crossing_time, resolution.is_spread
+        )
         nodes = scaled / crossing_time
         at_nodes = spot.lit(optics, *excite(nodes))
     field = remainder(tables, sphere, at_nodes, spectra)(efficiency)

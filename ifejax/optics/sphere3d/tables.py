@@ -52,8 +52,8 @@ _ZONES = (
     Resolution(Splines(14, 2e-3, 1.2), 16, 16, 12, 14.0, 64, 256, 4, 20),
     Resolution(Splines(18, 5e-4, 1.3), 24, 22, 14, 20.0, 96, 512, 5, 24),
     Resolution(Splines(25, 1e-3, 1.2, 7), 42, 26, 12, 24.0, 96, 512, 5, 20),
-    Resolution(Splines(32, 5e-4, 1.3, 11), 52, 32, 14, 32.0, 144, 768, 6, 24),
-    Resolution(Splines(42, 2e-4, 1.5, 16), 72, 50, 17, 40.0, 208, 1024, 8, 32),
+    Resolution(Splines(36, 5e-4, 1.3, 16), 58, 36, 14, 42.0, 144, 768, 6, 24),
+    Resolution(Splines(45, 2e-4, 1.5, 20), 72, 50, 17, 52.0, 208, 1024, 8, 32),
 )
 FINEST = len(_ALL_SENSORS) - 1
 

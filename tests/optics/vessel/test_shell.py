@@ -2,12 +2,15 @@
 
 import dataclasses
 
+import jax
 import numpy as np
 import pytest
 from synthetic import CASES
 
 import ifejax as ife
 from ifejax.io.project.reader import load_draft
+from ifejax.optics.sphere3d import direct
+from ifejax.optics.sphere3d.tables import resolution_of
 
 TIMES = np.arange(0.5, 400)
 GRID = np.linspace(400, 500, 11)
@@ -54,6 +57,20 @@ def test_other_liquids_and_walls_against_the_monte_carlo(bench, seed, is_decay):
     vertex = radius * random.uniform(0.8, 0.99)
     project = bench.project(medium, vessel, vertex, times, acceptance=acceptance)
     bench.assert_as_traced(project, 0.02 if is_decay else 0.015, photons=1_500_000)
+
+
+@pytest.mark.parametrize("vertex", [0.3, 0.9])
+def test_direct_light_fills_each_zone_by_its_solid_angle_also_at_the_poles(vertex):
+    clear = ife.Medium(GRID, {"ink": ife.Component(0 * GRID)}, 1.5)
+    vessel = ife.Vessel(100, 1.5, sensor_radius=110)
+    edges = np.radians(np.arange(0, 181, 5))
+    arguments = vessel.sphere(), vessel.optics(clear.cascade()), np.array(vertex)
+    shares = jax.jit(direct.steady, static_argnums=4)(
+        *arguments, direct.Zones(edges, 3), resolution_of(3, zoned=True)
+    )
+    ahead = 1.1 * np.cos(edges) - vertex
+    cosines = ahead / np.hypot(ahead, 1.1 * np.sin(edges))
+    np.testing.assert_allclose(shares[:, 0], -np.diff(cosines) / 2, rtol=0.003)
 
 
 def ball_in_ink(bench, thickness):
