@@ -50,12 +50,17 @@ def geant4_speed(program, project):
     return (seconds - start_up) / PHOTONS, hits / (PHOTONS + 1000)
 
 
-def cold_map():
+def cold_map(load, *arguments):
     """In a new process with no cache: the map, its seconds by the clock and of CPU, and the GB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(timed_map, load, *arguments).result()
+
+
+def timed_map(load, *arguments):
     os.environ["IFEJAX_CACHE_DIR"] = "off"
     jax.config.update("jax_enable_compilation_cache", False)
     jax.config.update("jax_enable_x64", True)
-    project = ife.load(PROJECT)
+    project = load(*arguments)
     clock = time.perf_counter()
     cpu = time.process_time()
     with collected_warnings():
@@ -66,8 +71,7 @@ def cold_map():
 
 
 def run():
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        table, clock, map_seconds, memory = pool.submit(cold_map).result()
+    table, clock, map_seconds, memory = cold_map(ife.load, PROJECT)
     sizes = " × ".join(map(str, table.hits.shape))
     yield f"Map of {sizes} hit times, from cold", f"{clock:.0f} s, {memory:.2f} GB"
     yield "Its estimated error, of each zone's peak: median", f"{100 * table.error.median():.2g} %"

@@ -102,7 +102,7 @@ def _at_vertex(tables: Tables, vertex: Array, kinks: Array) -> Float[Array, "par
     values = resolution.splines(vertex[None], signs, jnp) @ tables.orthonormalisers
     values = jnp.concatenate([values, jnp.tile(kinks, (parities, 1, 1))], axis=-1)
     orders = np.arange(resolution.orders).reshape(-1, parities).T[..., None]
-    onset = jnp.asarray(np.maximum(orders - 1, 1) / (3 * resolution.orders), vertex.dtype)
+    onset = jnp.asarray(np.tanh(np.maximum(orders - 1, 1) / 13) / 3, vertex.dtype)
     return values * jnp.where(orders < 2, 1, -jnp.expm1(-((vertex / onset) ** 4)))
 
 

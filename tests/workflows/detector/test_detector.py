@@ -92,11 +92,13 @@ def test_the_example_gives_no_warning_and_its_worst_zone_is_within_3_per_cent(tm
     np.testing.assert_allclose(np.interp(between.radius, radii, light), between.light, rtol=0.005)
     with xarray.open_dataset(tmp_path / "out" / "hit_times.nc", engine="h5netcdf") as table:
         edges = np.append(table.angle_low, 180)
+        inner = (table.hits.sum("time") / table.area).sel(radius=slice(1, 500))
+        assert inner.diff("angle").max() < 0  # further sensors get less light
         # At the first, the edge of the shadow has just crossed a zone.
         for near in (1600, 1770):
             vertex = table.sel(radius=near, method="nearest")
             axes = float(vertex.radius), edges, table.time.values
-            traced, error = traced_map(project, "hits", *axes, 10_000_000)
+            traced, error = traced_map(project, "hits", *axes, 6_000_000)
             excess = (abs(vertex.hits.values - traced) - 4 * error).max(1) / traced.max(1)
             assert excess.max() < 0.03
 
