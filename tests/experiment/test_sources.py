@@ -53,7 +53,7 @@ def test_the_mean_order_under_a_lamp_is_poissons():
         ("spectrum", ife.Orthogonal(1), {"spectrum": 0 * GRID}, {}, "spectrum"),
         ("spectrum", ife.Orthogonal(1), {"spectrum": [1, 2]}, {}, "measurements.m.source.spectrum"),
         ("spectrum", ife.Orthogonal(1), {"spectrum": LAMP, "wavelength": 370}, {}, "wavelength"),
-        ("spectrum", ife.Vessel(10), {"wavelength": 370}, {}, "source"),
+        ("spectrum", ife.Orthogonal(1), {"wavelength": 370, "radius": 3}, {}, "source.radius"),
         ("light", ife.Unbounded(), {"wavelength": 370}, {}, "geometry"),
         ("light", ife.Orthogonal(1), {"wavelength": 370}, {"times": [1]}, "times"),
         ("light", ife.Orthogonal(1), {"wavelength": 370}, {"data": [1, 2]}, "data"),
