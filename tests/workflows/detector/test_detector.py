@@ -98,7 +98,7 @@ def test_the_example_gives_no_warning_and_its_worst_zone_is_within_3_per_cent(tm
         for near in (1600, 1770):
             vertex = table.sel(radius=near, method="nearest")
             axes = float(vertex.radius), edges, table.time.values
-            traced, error = traced_map(project, "hits", *axes, 6_000_000)
+            traced, error = traced_map(project, "hits", *axes, 10_000_000)
             excess = (abs(vertex.hits.values - traced) - 4 * error).max(1) / traced.max(1)
             assert excess.max() < 0.03
 
