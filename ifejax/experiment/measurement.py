@@ -14,6 +14,7 @@ from ifejax.experiment.observables import OBSERVABLES, Observable
 from ifejax.experiment.plan import UNTUNED, Plan, Solver
 from ifejax.optics.detector import Detector
 from ifejax.optics.geometries import Geometry
+from ifejax.optics.readout import Hits, Sensors, Vertices
 from ifejax.optics.source import Source
 from ifejax.parts import (
     NON_NEGATIVE,
@@ -89,6 +90,8 @@ class Measurement(Part):
     sigma: Float[Array, "*beams n"] | None = eqx.field(converter=as_array)
     used: Bool[Array, "*beams n"] | None
     inversion: str = choice("Rule that inverts a decay's transform", "auto", "talbot")
+    sensors: Sensors | None = eqx.field(static=True)
+    events: tuple[Hits, Vertices] | None = eqx.field(static=True)
     # A project built under `jit` cannot choose solvers, so a measurement brings the one it has.
     _solver: Solver = eqx.field(repr=False)
 
@@ -111,6 +114,8 @@ class Measurement(Part):
         concentrations: Mapping[str, Any] | None = None,
         inversion: str = "auto",
         exposure: ArrayLike | None = None,
+        sensors: Sensors | None = None,
+        events: tuple[Hits, Vertices] | None = None,
     ) -> None:
         if not isinstance(observable, str) or observable not in OBSERVABLES:
             what = f"{observable!r} is not one of {', '.join(OBSERVABLES)}."
@@ -119,6 +124,8 @@ class Measurement(Part):
         self.geometry = geometry
         self.source = source
         self.inversion = inversion
+        self.sensors = sensors
+        self.events = events
         self._solver = UNTUNED
         self.exposure = as_array(exposure)
         self.concentrations = dict(concentrations) if concentrations else None
