@@ -25,7 +25,7 @@ class _Table:
         for name, values in self.columns.items():
             try:
                 column = np.broadcast_to(np.asarray(values), (size,))
-                column = column if column.dtype.kind == "i" else column.astype(float)
+                column = column if column.dtype.kind in "iu" else column.astype(float)
             except (TypeError, ValueError):
                 mend = f"Give one number, or one for each of the {size} rows."
                 raise InputError(Problem(name, "it is not a column of numbers.", mend)) from None
@@ -160,7 +160,7 @@ class Hits(_Table):
         charge: the sensor's number of photoelectrons in the readout's window.
 
     Raises:
-        InputError: if a value is not physical.
+        InputError: if a value is not physical, or with `charge`, a sensor stands twice in an event.
     """
 
     _labels = ("event", "sensor")
@@ -170,6 +170,22 @@ class Hits(_Table):
     sensor: Column
     time: Column
     charge: Column | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.charge is None:
+            return
+        # Sorting one key is many times faster than sorting pairs, which only a clash then needs.
+        keys = np.sort(self.event * (2**32 + 1) + self.sensor)
+        if (keys[1:] == keys[:-1]).any():
+            pairs, counts = np.unique([self.event, self.sensor], axis=1, return_counts=True)
+            for event, sensor in pairs.T[counts > 1][:1]:
+                what = f"sensor {sensor} stands twice in event {event}."
+                mend = (
+                    "Give one row for each sensor, with its first time and all its photoelectrons,"
+                    " or a row for each photoelectron and no charge."
+                )
+                raise InputError(Problem("charge", what, mend, "repeated-sensor"))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -20,7 +20,7 @@ from ifejax.experiment import paths
 from ifejax.experiment.project import Project
 from ifejax.experiment.settings import PRIORS, Free
 from ifejax.io.curves import locate
-from ifejax.io.project.bundle import curve_tables
+from ifejax.io.project.bundle import file_entries
 from ifejax.io.project.reader import load, read_text
 from ifejax.parts import Delay, Slot, descend, not_none, on_host, parts
 from ifejax.report.files import encodable, file_stem, write_csv
@@ -46,8 +46,8 @@ def write_fitted_project(
     copies = _Copies(staging, folder)
     copies.restore(project_file, staging / PROJECT)
     document = tomlkit.parse(read_text(staging / PROJECT))
-    for table in curve_tables(document):
-        table["file"] = copies.add(locate(project_file.parent, table["file"]))
+    for table, key in file_entries(document):
+        table[key] = copies.add(locate(project_file.parent, table[key]))
 
     fitted = on_host(result.project)
     moved = not_none(result._optimum).problem.slots.keys()  # with those in `also`
@@ -226,6 +226,8 @@ def _contents(project: Project) -> dict[str, Any]:
     for name, measurement in project.measurements.items():
         for key in ("axis", "data", "sigma", "used"):
             contents[f"measurements.{name}.{key}"] = getattr(measurement, key)
+        for key in ("sensors", "events"):  # a table's repr holds a digest of its columns
+            contents[f"measurements.{name}.{key}"] = repr(getattr(measurement, key))
     return contents
 
 

@@ -16,19 +16,24 @@ from ifejax.io.curves import (
     Curve,
     common_scale,
     copies,
+    locate,
     read_absorption,
     read_curve,
     read_decay,
     read_scans,
 )
+from ifejax.io.events import SENSOR_KEYS, read_hits, read_sensors, read_vertices
 from ifejax.io.project.curves import Curves
 from ifejax.io.project.fields import EntryReader, FieldReader, declared_fields
 from ifejax.io.project.values import axis
 from ifejax.io.units import interval, number, text
 from ifejax.optics.detector import Detector, GaussianResponse, MeasuredResponse
 from ifejax.optics.geometries import GEOMETRIES, Geometry
+from ifejax.optics.readout import Hits, Sensors, Vertices
 from ifejax.optics.source import Source
 from ifejax.parts import NON_NEGATIVE, POSITIVE, as_array, updated
+
+EVENT_FILES = ("hits", "vertices")  # the keys of `events`
 
 
 def known_axes() -> dict[str, Axis]:
@@ -85,6 +90,8 @@ class MeasurementTables:
             arguments.setdefault(own_axis, self.curves.grid)  # so that the other checks can run
         if "source" in table and arguments.get("source") is None:
             return None
+        if any(name in table and name not in arguments for name in ("sensors", "events")):
+            return None  # it would only be blamed again for lacking them
         with collected_warnings() as doubts:
             required = ("observable", "geometry")
             measurement = self.fields.build(key, Measurement, arguments, required)
@@ -131,6 +138,8 @@ class MeasurementTables:
             "fit_range": lambda _, item: interval(item, unit),
             "mask": lambda _, item: [interval(ends, unit) for ends in _ranges(item)],
             "mask_scatter": lambda _, item: number(item, "nm", NON_NEGATIVE, difference=True),
+            "sensors": self._sensors,
+            "events": self._events,
             # These two are read last, because they depend on the source.
             "data": lambda *_: None,
             "noise": lambda *_: None,
@@ -138,6 +147,22 @@ class MeasurementTables:
         for name, known in known_axes().items():
             readers[name] = lambda _, item, unit=known.unit: axis(item, unit)  # type: ignore[misc]
         return readers
+
+    def _sensors(self, key: str, value: Any) -> Sensors:
+        if not isinstance(value, Mapping) or "file" not in value:
+            raise InputError(Problem("", "it needs a file.", 'Write { file = "sensors.csv" }.'))
+        table = self.fields.problems.table(key, value, ("file", "index", *SENSOR_KEYS))
+        file = locate(self.curves.folder, text(table.pop("file")))
+        index = text(table.pop("index")) if "index" in table else None
+        return read_sensors(file, index=index, **table)
+
+    def _events(self, key: str, value: Any) -> tuple[Hits, Vertices]:
+        if not isinstance(value, Mapping) or not all(name in value for name in EVENT_FILES):
+            mend = 'Write { hits = "hits.csv.gz", vertices = "vertices.csv" }.'
+            raise InputError(Problem("", "it needs two files.", mend))
+        table = self.fields.problems.table(key, value, EVENT_FILES)
+        hits, vertices = (locate(self.curves.folder, text(table[name])) for name in EVENT_FILES)
+        return read_hits(hits), read_vertices(vertices)
 
     def _detector_or_name(self, key: str, value: Any) -> Detector | str:
         return value if isinstance(value, str) else self.detector(key, value)

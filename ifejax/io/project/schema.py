@@ -8,8 +8,9 @@ from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.observables import OBSERVABLES
 from ifejax.experiment.settings import PRIORS
 from ifejax.io.curves import ABSORPTION_KEYS, CURVE_KEYS, DATA_KEYS, QUANTITIES, SHARE_KEYS
+from ifejax.io.events import SENSOR_KEYS
 from ifejax.io.project.fields import declared_fields
-from ifejax.io.project.measurement_tables import known_axes
+from ifejax.io.project.measurement_tables import EVENT_FILES, known_axes
 from ifejax.io.project.medium_tables import FROM_ABSORPTION
 from ifejax.io.project.reader import FORMAT
 from ifejax.io.project.values import STEP_KEYS
@@ -21,6 +22,7 @@ from ifejax.parts import Part, Spec
 
 Schema = dict[str, Any]
 NUMBER: Schema = {"type": ["number", "string"]}  # text holds a unit
+TEXT: Schema = {"type": "string"}
 NUMBERS: Schema = {"type": "array", "items": NUMBER}
 PAIR: Schema = NUMBERS | {"minItems": 2, "maxItems": 2}
 CURVES = {"1/nm": "curve", "1/cm": "absorption"}  # by the unit of the field
@@ -65,6 +67,7 @@ def _measurement() -> Schema:
         for kind, shape in GEOMETRIES.items()
     ]
     sigma = _table({"sigma": _either(NUMBER, _ref("curve"))}, ["sigma"])
+    sensors = dict.fromkeys(("file", "index"), TEXT) | dict.fromkeys(SENSOR_KEYS, NUMBER)
     keys = {
         **_fields(Measurement),
         **dict.fromkeys(known_axes(), _ref("axis")),
@@ -77,6 +80,8 @@ def _measurement() -> Schema:
         "fit_range": PAIR,
         "mask": _either(PAIR, {"type": "array", "items": PAIR}),
         "mask_scatter": NUMBER,
+        "sensors": _table(sensors, ["file"]),
+        "events": _table(dict.fromkeys(EVENT_FILES, TEXT), EVENT_FILES),
     }
     return _table(keys, ["observable", "geometry"])
 

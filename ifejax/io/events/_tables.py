@@ -1,0 +1,72 @@
+"""Sensors and vertices, which are read whole."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from ifejax.errors import InputError, Problem, suggest
+from ifejax.io.events._files import file_format, pieces, reading
+from ifejax.io.events._layout import SENSORS, UNITS, VERTICES, Columns, Layout, fault, joined
+from ifejax.io.events._typed import typed_columns
+from ifejax.io.units import number
+from ifejax.optics.readout import Sensors, Vertices
+
+SENSOR_KEYS = {name: UNITS.get(name, "") for name in SENSORS.optional}  # with their units
+_TYPED_BYTES = 4_000_000  # a longer file was written by a program, and is worth pyarrow's speed
+
+
+def read_sensors(
+    path: str | os.PathLike[str], *, index: str | None = None, **columns: float | str
+) -> Sensors:
+    """Read a table of sensors.
+
+    Args:
+        path: a CSV or Parquet file, or a `.ratdb` file with RAT-PAC's `PMTINFO`.
+        index: which table of a `.ratdb` file to read, if it has several.
+        **columns: `area` in cm², `efficiency`, `time_spread` in ns or `dark_rate` in Hz: one
+            number for a column that the file lacks. Text may state another unit, as "20 kHz".
+
+    Raises:
+        InputError: if the file cannot be read, or a column is missing or given twice.
+    """
+    stated = {}
+    for name, value in columns.items():
+        if name not in SENSOR_KEYS:
+            raise InputError(Problem(name, "unknown key.", suggest(name, [*SENSOR_KEYS, "index"])))
+        try:
+            plain = value.item() if isinstance(value, np.generic) else value
+            stated[name] = number(plain, SENSOR_KEYS[name])
+        except InputError as error:
+            raise InputError(error.problems[0].at(name)) from None
+    file = Path(path)
+    with reading(file):
+        if index is not None:
+            raise fault("only a .ratdb file has several tables.", "Leave out `index`.")
+        found = _whole(file, SENSORS)
+        for name in stated:
+            if name in found:
+                raise fault(f'it has a column "{name}" of its own.', f"Leave out `{name}`.")
+        if "area" not in found | stated:
+            raise fault('it has no column "area".', "Give each sensor's `area` in cm².")
+        return Sensors(**found, **stated)
+
+
+def read_vertices(path: str | os.PathLike[str]) -> Vertices:
+    """Read a table of vertices, in the file's order.
+
+    Args:
+        path: a CSV, Parquet or ROOT file. Its column `t0` may be missing.
+
+    Raises:
+        InputError: if the file cannot be read, or a column is missing.
+    """
+    file = Path(path)
+    with reading(file):
+        return Vertices(**_whole(file, VERTICES))
+
+
+def _whole(path: Path, layout: Layout) -> Columns:
+    if file_format(path) == "text" and path.stat().st_size < _TYPED_BYTES:
+        return typed_columns(path, layout)
+    return joined(pieces(path, layout))
