@@ -195,9 +195,6 @@ def _estimate(
 ) -> Estimate:
     signal, error, total = _traced(setup, plan, photons, seed, progress)
     if setup.measurement.kind.is_scaled:
-        scale = float(setup.detector.scale)
-        if setup.measurement.exposure is not None:
-            scale *= float(setup.measurement.exposure)
-        signal = scale * signal + float(setup.detector.background)
-        error = scale * error
+        signal = setup.scale * signal + float(setup.detector.background)
+        error = setup.scale * error
     return Estimate(setup.axis, signal, error, total, seed)

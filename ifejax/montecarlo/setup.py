@@ -53,6 +53,12 @@ class Setup:
         """The axis of a spectrum or an absorbance, corrected for the detector's offset."""
         return self.axis + float(self.detector.wavelength_offset or 0)
 
+    @property
+    def scale(self) -> float:
+        """The detector's scale, times the measurement's exposure."""
+        exposure = self.measurement.exposure
+        return float(self.detector.scale) * (1.0 if exposure is None else float(exposure))
+
     def liquid(self, *extra: np.ndarray) -> Liquid:
         """The medium at the grid, then the beams, then these further wavelengths."""
         return Liquid(

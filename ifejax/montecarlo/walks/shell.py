@@ -34,7 +34,7 @@ class Way(NamedTuple):
 class _Layer(NamedTuple):
     optics: Optics
     inner: float
-    outer: float
+    outer: float | np.ndarray  # one for all rays, or one for each
 
     def crossed(self, invariant: np.ndarray, colour: np.ndarray) -> tuple[Way, np.ndarray]:
         """One crossing, and the chance that it is not absorbed."""
@@ -107,23 +107,33 @@ class Shell:
         way, _ = self.wall.crossed(impact * self.liquid.index_at(colour), colour)
         return Way(crossings * way.time, crossings * way.turn)
 
-    def to_sensors(
-        self, rng: Generator, impact: np.ndarray, colour: np.ndarray
+    def through_wall(self, rng: Generator, impact: np.ndarray, colour: np.ndarray) -> Way:
+        """The way to the buffer of rays that pass the wall, with their echoes between its faces."""
+        if self.wall is None:
+            return Way(0.0, 0.0)
+        again = np.asarray(self.chances(impact, colour).again)
+        crossings = 1 + 2 * repeats(rng, again)
+        way, _ = self.wall.crossed(impact * self.liquid.index_at(colour), colour)
+        return Way(crossings * way.time, crossings * way.turn)
+
+    def through_buffer(
+        self, impact: np.ndarray, colour: np.ndarray, radius: np.ndarray | None = None
     ) -> tuple[Way, np.ndarray]:
-        """The way of rays that pass the wall, and the weight with which the sensors count them."""
+        """The way from the wall to the sensors, and the weight with which they count each ray.
+
+        Args:
+            impact: each ray's distance from the centre in the liquid.
+            colour: of each ray.
+            radius: where each ray ends, if that is not on the vessel's sphere of sensors.
+        """
+        buffer = self.buffer if radius is None else self.buffer._replace(outer=radius)
         invariant = impact * self.liquid.index_at(colour)
-        (time, turn), weight = self.buffer.crossed(invariant, colour)
-        if self.wall is not None:
-            again = np.asarray(self.chances(impact, colour).again)
-            crossings = 1 + 2 * repeats(rng, again)
-            way, _ = self.wall.crossed(invariant, colour)
-            time = time + crossings * way.time
-            turn = turn + crossings * way.turn
+        way, weight = buffer.crossed(invariant, colour)
         if self.acceptance is not None:
-            sine = invariant / (self.buffer.optics.phase_index[colour] * self.buffer.outer)
+            sine = invariant / (buffer.optics.phase_index[colour] * buffer.outer)
             angles = np.linspace(0, np.pi / 2, len(self.acceptance))
             weight *= np.interp(np.arcsin(np.minimum(sine, 1)), angles, self.acceptance)
-        return Way(time, turn), weight
+        return way, weight
 
 
 def _cosine(sine: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 A reflection keeps a ray in its plane through the centre, and keeps its distance from the centre. So
 all its chords are alike, each turned from the last by one angle, and the number of reflections is
-drawn at once. The vertex lies on the z axis.
+drawn at once. A source's vertex lies on the z axis.
 """
 
 import math
@@ -38,6 +38,26 @@ class _Chords(NamedTuple):
         return _Chords(*(field.take(rays, -1) for field in self))
 
 
+class Escapes(NamedTuple):
+    """Photons at the wall's outer face, on their way into the buffer."""
+
+    photon: np.ndarray  # its index
+    time: np.ndarray  # since its emission
+    middle: np.ndarray  # of its first chord. With that chord's direction it spans the ray's plane.
+    direction: np.ndarray
+    impact: np.ndarray
+    angle: np.ndarray  # at the centre, from that middle towards that direction
+
+    def take(self, rays: np.ndarray) -> "Escapes":
+        return Escapes(*(field.take(rays, -1) for field in self))
+
+    def bearing(self, turn: np.ndarray | float, axes: int | slice = slice(None)) -> np.ndarray:
+        """The unit vector from the centre to each photon, once it has turned so much further."""
+        angle = self.angle + turn
+        outward = self.middle[axes] / (self.impact + 1e-300)
+        return outward * np.cos(angle) + self.direction[axes] * np.sin(angle)
+
+
 class Sphere(Walk):
     """The walk of a `Vessel`.
 
@@ -59,11 +79,21 @@ class Sphere(Walk):
         return place
 
     def fly(self, rng: Generator, place: np.ndarray, colour: np.ndarray) -> Flight:
+        escapes, absorbed = self.escape(rng, place, colour)
+        way, weight = self.shell.through_buffer(escapes.impact, colour[escapes.photon])
+        cosine = np.clip(escapes.bearing(way.turn, axes=2), -1, 1)
+        hits = Hits(escapes.photon, weight, escapes.time + way.time)
+        return Flight(self.counted(hits, cosine), absorbed)
+
+    def escape(
+        self, rng: Generator, place: np.ndarray, colour: np.ndarray
+    ) -> tuple[Escapes, Absorptions]:
+        """Like `fly`, but only as far as the buffer. No photon has a weight up to there."""
         optics = self.optics
         photon = np.arange(len(colour))
         direction = isotropic(rng, len(colour))
         elapsed = np.zeros(len(colour))
-        hits = []
+        escapes = []
         absorbed = []
         for _ in range(MAX_STEPS):
             chords = self._chords(place, direction)
@@ -74,8 +104,10 @@ class Sphere(Walk):
             end, leaving, bounces = self._walls(rng, chords, colour, length)
 
             inside = elapsed[leaving] + end[leaving] / optics.speed[colour[leaving]]
-            outside, weight, cosine = self._to_sensors(rng, chords, leaving, bounces, colour)
-            hits.append(self.counted(Hits(photon[leaving], weight, inside + outside), cosine))
+            passing = chords.take(leaving)
+            in_wall, angle = self._to_buffer(rng, passing, bounces, colour[leaving])
+            plane = (passing.middle, passing.direction, passing.impact)
+            escapes.append(Escapes(photon[leaving], inside + in_wall, *plane, angle))
 
             collided = np.flatnonzero(length < end)
             photon = photon[collided]
@@ -84,14 +116,14 @@ class Sphere(Walk):
             place, direction, time = self._advanced(rng, chords.take(collided), length, colour)
             elapsed = elapsed[collided] + time
             if optics.scattering is None:
-                return Flight(hits[0], Absorptions(photon, place, elapsed))
+                return escapes[0], Absorptions(photon, place, elapsed)
 
             scatters = rng.random(len(colour)) * extinction[collided] < optics.scattering[colour]
             ended = np.flatnonzero(~scatters)
             absorbed.append(Absorptions(photon[ended], place.take(ended, 1), elapsed[ended]))
             going = np.flatnonzero(scatters)
             if not len(going):
-                return Flight(joined(hits), joined(absorbed))
+                return joined(escapes), joined(absorbed)
             photon = photon[going]
             colour = colour[going]
             elapsed = elapsed[going]
@@ -132,24 +164,14 @@ class Sphere(Walk):
         passes &= end[met] <= length[met]
         return end, met[passes], bounces[passes]
 
-    def _to_sensors(
-        self,
-        rng: Generator,
-        chords: _Chords,
-        leaving: np.ndarray,
-        bounces: np.ndarray,
-        colour: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For rays that leave: the time outside the liquid, the weight, and the hit's cosine."""
-        impact = chords.impact[leaving]
-        detours = self.shell.detours(rng, impact, colour[leaving], bounces)
-        way, weight = self.shell.to_sensors(rng, impact, colour[leaving])
-        # The hit's angle at the centre, from the first chord's middle towards the ray's direction.
-        angle = (2 * bounces + 1) * np.arctan2(chords.half[leaving], impact)
-        angle += detours.turn + way.turn
-        cosine = chords.middle[2, leaving] / (impact + 1e-300) * np.cos(angle)
-        cosine += chords.direction[2, leaving] * np.sin(angle)
-        return np.add(detours.time, way.time), weight, np.clip(cosine, -1, 1)
+    def _to_buffer(
+        self, rng: Generator, chords: _Chords, bounces: np.ndarray, colour: np.ndarray
+    ) -> tuple[np.ndarray | float, np.ndarray]:
+        """For rays that leave: the time in the wall, and the angle of `Escapes`."""
+        detours = self.shell.detours(rng, chords.impact, colour, bounces)
+        way = self.shell.through_wall(rng, chords.impact, colour)
+        angle = (2 * bounces + 1) * np.arctan2(chords.half, chords.impact)
+        return detours.time + way.time, angle + detours.turn + way.turn
 
     def _advanced(
         self, rng: Generator, chords: _Chords, length: np.ndarray, colour: np.ndarray
