@@ -25,15 +25,17 @@ class _Table:
         for name, values in self.columns.items():
             try:
                 column = np.broadcast_to(np.asarray(values), (size,))
-                column = column if column.dtype.kind in "iu" else column.astype(float)
+                column = column if column.dtype.kind in "iu" else np.asarray(column, float)
             except (TypeError, ValueError):
                 mend = f"Give one number, or one for each of the {size} rows."
                 raise InputError(Problem(name, "it is not a column of numbers.", mend)) from None
-            problem = self._domains.get(name, REAL).problem(column)
+            # An interval that holds the extremes holds all, and a NaN spreads to both.
+            extremes = np.array([column.min(), column.max()] if size else [])
+            problem = self._domains.get(name, REAL).problem(extremes)
             if problem is not None:
                 raise InputError(problem.at(name))
             typed = column.astype(np.int64 if name in self._labels else float)
-            if (typed != column).any():
+            if name in self._labels and typed.dtype != column.dtype and (typed != column).any():
                 what = f"{column[typed != column][0]:g} is not a whole number."
                 raise InputError(Problem(name, what, f"Give the {name}'s number."))
             typed.flags.writeable = False
@@ -134,9 +136,10 @@ class Sensors(_Table):
         """The row of each hit's sensor. A sensor that the table lacks is an `InputError`."""
         if self._lookup is None:
             order = np.argsort(self.sensor)
-            rows = order.take(np.searchsorted(self.sensor, hits.sensor, sorter=order), mode="clip")
+            places = np.asarray(np.searchsorted(self.sensor, hits.sensor, sorter=order))
+            rows = order.take(places, mode="clip")
         else:
-            rows = self._lookup.take(hits.sensor, mode="clip")
+            rows = self._lookup.take(np.asarray(hits.sensor), mode="clip")
         unknown = self.sensor[rows] != hits.sensor
         if unknown.any():
             first = unknown.argmax()

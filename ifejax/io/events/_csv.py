@@ -55,7 +55,10 @@ def csv_pieces(path: Path, layout: Layout, *, is_compressed: bool) -> Iterator[C
             encoding=dialect.encoding,
         )
         convert = arrow_csv.ConvertOptions(
-            column_types=types, include_columns=list(types), decimal_point=_decimal_mark(cells)
+            column_types=types,
+            null_values=[],
+            include_columns=list(types),
+            decimal_point=_decimal_mark(cells),
         )
         parse = arrow_csv.ParseOptions(delimiter=dialect.separator)
         done = 0
@@ -80,6 +83,7 @@ def _dialect(head: bytes, layout: Layout) -> _Dialect:
         lines.pop()  # it may not be whole
 
     def cells(line: str, separator: str) -> list[str]:
+        line = line.removeprefix("# ")  # as NumPy writes headings
         return [cell.strip() for cell in next(csv.reader([line], delimiter=separator), [])]
 
     choices = ((row, mark) for row in range(min(len(lines), 100)) for mark in ",;\t| ")
@@ -113,7 +117,8 @@ def _explained(message: str, headings: list[str]) -> InputError:
     if cell := re.search(r"column #(\d+).* to (\w+): invalid value '(.{0,40})", message):
         wanted = "a whole number" if cell[2] == "int64" else "a number"
         value = cell[3].removesuffix("'")
-        what = f'"{value}" in the column "{headings[int(cell[1])]}" is not {wanted}.'
+        shown = f'"{value}"' if value else "an empty cell"
+        what = f'{shown} in the column "{headings[int(cell[1])]}" is not {wanted}.'
         return fault(what, "Mend or remove that row.", where)
     if counts := re.search(r"Expected (\d+) columns, got (\d+)", message):
         what = f"it has {counts[2]} cells under {counts[1]} headings."

@@ -1,6 +1,7 @@
 """Which reader a file needs, by its first bytes, and errors that name the file."""
 
 import contextlib
+import importlib.util
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -28,10 +29,19 @@ def file_format(path: Path) -> str:
     return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), "text")
 
 
-def pieces(path: Path, layout: Layout) -> Iterator[Columns]:
-    """A table of any length and format, some rows at a time."""
+def pieces(path: Path, layout: Layout, *, is_calibrated: bool = False) -> Iterator[Columns]:
+    """A table of any length and format, some rows at a time.
+
+    `is_calibrated` says that the caller will turn the charges into photoelectrons.
+    """
     kind = file_format(path)
-    if kind == "parquet":
+    if kind == "root":
+        if importlib.util.find_spec("uproot") is None:
+            raise fault("a ROOT file needs uproot.", "Install it: pip install 'ifejax[root]'")
+        from ifejax.io.events._root import root_pieces
+
+        source = root_pieces(path, layout, is_calibrated)
+    elif kind == "parquet":
         from ifejax.io.events._parquet import parquet_pieces
 
         source = parquet_pieces(path, layout)

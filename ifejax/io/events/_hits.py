@@ -9,8 +9,9 @@ import numpy as np
 
 from ifejax.errors import InputError, Problem
 from ifejax.io.events._files import pieces, reading
-from ifejax.io.events._layout import HITS, Columns, joined
+from ifejax.io.events._layout import HITS, Columns, fault, joined
 from ifejax.optics.readout import Hits
+from ifejax.parts import POSITIVE
 
 BLOCK_ROWS = 2**18
 
@@ -19,7 +20,9 @@ class InterleavedEvents(InputError):
     """An event's rows do not stand together, so the file cannot be streamed unsorted."""
 
 
-def stream_hits(path: str | os.PathLike[str], *, sort: bool = False) -> Iterator[Hits]:
+def stream_hits(
+    path: str | os.PathLike[str], *, sort: bool = False, photoelectron_charge: float | None = None
+) -> Iterator[Hits]:
     """Read hits in blocks of whole events, in the file's order and with level memory.
 
     A block ends with the event that holds its 2¹⁸th row, whatever the file's format.
@@ -27,6 +30,8 @@ def stream_hits(path: str | os.PathLike[str], *, sort: bool = False) -> Iterator
     Args:
         path: a CSV (also gzipped), Parquet or ROOT file.
         sort: whether to hold the whole file in memory, and sort it stably by event.
+        photoelectron_charge: the mean charge of one photoelectron, if the file's charges are
+            in another unit, as RAT-PAC's are in pC. They are divided by it.
 
     Raises:
         InterleavedEvents: if an event's rows do not stand together, and `sort` is false.
@@ -34,7 +39,7 @@ def stream_hits(path: str | os.PathLike[str], *, sort: bool = False) -> Iterator
     """
     file = Path(path)
     seen = np.empty(0, np.int64)  # sorted. At 8 bytes an event, it is all that grows.
-    for hits in _blocks(file, sort):
+    for hits in _blocks(file, sort, photoelectron_charge):
         starts = np.r_[True, hits.event[1:] != hits.event[:-1]]
         events, runs = np.unique(hits.event[starts], return_counts=True)
         places = np.searchsorted(seen, events)
@@ -47,11 +52,11 @@ def stream_hits(path: str | os.PathLike[str], *, sort: bool = False) -> Iterator
         yield hits
 
 
-def read_hits(path: str | os.PathLike[str]) -> Hits:
+def read_hits(path: str | os.PathLike[str], *, photoelectron_charge: float | None = None) -> Hits:
     """Read all the hits of a file, sorted stably by event. See `stream_hits`."""
     file = Path(path)
     with reading(file):
-        return Hits(**_sorted(file))
+        return Hits(**_sorted(_pieces(file, photoelectron_charge)))
 
 
 def write_hits(path: str | os.PathLike[str], blocks: Iterable[Hits]) -> None:
@@ -93,17 +98,31 @@ def write_hits(path: str | os.PathLike[str], blocks: Iterable[Hits]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _sorted(path: Path) -> Columns:
-    columns = joined(pieces(path, HITS))
+def _pieces(path: Path, photoelectron_charge: float | None) -> Iterator[Columns]:
+    if photoelectron_charge is None:
+        yield from pieces(path, HITS)
+        return
+    if problem := POSITIVE.problem(photoelectron_charge):
+        raise InputError(problem.at("photoelectron_charge"))
+    for piece in pieces(path, HITS, is_calibrated=True):
+        if "charge" not in piece:
+            raise fault('it has no column "charge".', "Leave out `photoelectron_charge`.")
+        # Noise can take a small pulse below zero.
+        yield piece | {"charge": np.maximum(piece["charge"], 0) / photoelectron_charge}
+
+
+def _sorted(source: Iterable[Columns]) -> Columns:
+    columns = joined(source)
     order = np.argsort(columns["event"], kind="stable")
     return {name: values[order] for name, values in columns.items()}
 
 
-def _blocks(path: Path, sort: bool) -> Iterator[Hits]:
+def _blocks(path: Path, sort: bool, photoelectron_charge: float | None) -> Iterator[Hits]:
     with reading(path):
         held: list[Columns] = []
         rows = 0
-        for piece in [_sorted(path)] if sort else pieces(path, HITS):
+        source = _pieces(path, photoelectron_charge)
+        for piece in [_sorted(source)] if sort else source:
             held.append(piece)
             rows += len(piece["event"])
             if rows <= BLOCK_ROWS:

@@ -28,7 +28,7 @@ class Place(NamedTuple):
     """Where a file has a column."""
 
     position: int
-    factor: float  # from the unit that its heading states, or the integer 1
+    factor: float  # from the unit that its heading states
 
 
 class Layout(NamedTuple):
@@ -41,6 +41,11 @@ class Layout(NamedTuple):
         """Whether a heading names one of the columns."""
         return _parsed(heading)[0] in self.required + self.optional
 
+    def missing(self, headings: Iterable[str]) -> list[str]:
+        """The required columns that no heading names."""
+        names = {_parsed(heading)[0] for heading in headings}
+        return [name for name in self.required if name not in names]
+
     def find(self, headings: Sequence[str]) -> dict[str, Place]:
         """The columns that a file has, whatever the case and the spaces of its headings."""
         found: dict[str, Place] = {}
@@ -50,7 +55,7 @@ class Layout(NamedTuple):
                 raise fault(f'it has two columns "{name}".', "Rename or remove one.")
             if self.knows(heading):
                 found[name] = Place(position, _factor(name, unit))
-        if missing := [f'"{name}"' for name in self.required if name not in found]:
+        if missing := [f'"{name}"' for name in self.missing(headings)]:
             what = f"it has no column {' or '.join(missing)}, only {listing(headings)}."
             raise fault(what, f"Head the columns {', '.join(self.required)}.")
         # Other columns are passed over, so a misspelt one would give way to a default unseen.
@@ -78,6 +83,17 @@ def cut_short(sign: str) -> InputError:
     """The error for a file that shows a `sign` of having lost its end."""
     mend = "Copy or write it again. If it is whole, end its last row with a line break."
     return InputError(Problem("", f"it seems to be cut short: {sign}.", mend, "truncated"))
+
+
+def scaled(columns: Columns, places: dict[str, Place]) -> Columns:
+    """A file's columns in our units."""
+    for name, values in columns.items():
+        if values.dtype.kind not in "iuf":
+            raise fault(f'its column "{name}" does not hold numbers.', "Give one in each row.")
+    return {
+        name: values if name in LABELS else np.multiply(values, places[name].factor, dtype=float)
+        for name, values in columns.items()
+    }
 
 
 def joined(pieces: Iterable[Columns]) -> Columns:

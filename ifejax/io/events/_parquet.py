@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
-from ifejax.io.events._layout import LABELS, Columns, Layout, Place, fault
+from ifejax.io.events._layout import Columns, Layout, Place, fault, scaled
 
 
 def parquet_pieces(path: Path, layout: Layout) -> Iterator[Columns]:
@@ -23,21 +24,21 @@ def parquet_pieces(path: Path, layout: Layout) -> Iterator[Columns]:
                 yield numbers(batch.select(wanted), places, done)
                 done += len(batch)
     except (pa.ArrowException, OSError) as error:
-        what = f"this Parquet file is cut short or damaged ({str(error).split('.')[0]})."
+        reason = str(error).partition(". ")[0].strip(".\n")
+        what = f"this Parquet file is cut short or damaged ({reason})."
         raise fault(what, "Copy or write it again.") from None
 
 
 def numbers(batch: pa.RecordBatch, places: dict[str, Place], done: int) -> Columns:
     """The columns of a batch, which has them in the order of `places`, after `done` rows."""
     columns = {}
-    for (name, place), column in zip(places.items(), batch.columns, strict=True):
+    for name, column in zip(places, batch.columns, strict=True):
         is_whole = pa.types.is_integer(column.type)
         if not (is_whole or pa.types.is_floating(column.type)):
             raise fault(f'its column "{name}" holds {column.type}.', "Give a number in each row.")
         if column.null_count:
             row = done + column.is_null().index(True).as_py() + 1
             mend = "Fill it in, or remove the row."
-            raise fault(f'the column "{name}" has no number.', mend, f"data row {row}")
-        values = column.to_numpy()
-        columns[name] = values if name in LABELS else values.astype(float) * place.factor
-    return columns
+            raise fault(f'the column "{name}" has no number.', mend, f"row {row}")
+        columns[name] = np.from_dlpack(column)  # `to_numpy` would import pandas
+    return scaled(columns, places)

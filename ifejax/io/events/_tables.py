@@ -1,5 +1,6 @@
 """Sensors and vertices, which are read whole."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -8,12 +9,13 @@ import numpy as np
 from ifejax.errors import InputError, Problem, suggest
 from ifejax.io.events._files import file_format, pieces, reading
 from ifejax.io.events._layout import SENSORS, UNITS, VERTICES, Columns, Layout, fault, joined
+from ifejax.io.events._pmtinfo import pmtinfo_columns
 from ifejax.io.events._typed import typed_columns
 from ifejax.io.units import number
 from ifejax.optics.readout import Sensors, Vertices
 
 SENSOR_KEYS = {name: UNITS.get(name, "") for name in SENSORS.optional}  # with their units
-_TYPED_BYTES = 4_000_000  # a longer file was written by a program, and is worth pyarrow's speed
+_TYPED_BYTES = 100_000  # past this, the speed of pyarrow is worth its import
 
 
 def read_sensors(
@@ -22,7 +24,7 @@ def read_sensors(
     """Read a table of sensors.
 
     Args:
-        path: a CSV or Parquet file, or a `.ratdb` file with RAT-PAC's `PMTINFO`.
+        path: a CSV, Parquet or ROOT file, or a `.ratdb` file with RAT-PAC's `PMTINFO`.
         index: which table of a `.ratdb` file to read, if it has several.
         **columns: `area` in cm², `efficiency`, `time_spread` in ns or `dark_rate` in Hz: one
             number for a column that the file lacks. Text may state another unit, as "20 kHz".
@@ -41,9 +43,12 @@ def read_sensors(
             raise InputError(error.problems[0].at(name)) from None
     file = Path(path)
     with reading(file):
-        if index is not None:
+        if file.suffix.lower() in (".ratdb", ".geo", ".json"):
+            found = pmtinfo_columns(file, index)
+        elif index is None:
+            found = _whole(file, SENSORS)
+        else:
             raise fault("only a .ratdb file has several tables.", "Leave out `index`.")
-        found = _whole(file, SENSORS)
         for name in stated:
             if name in found:
                 raise fault(f'it has a column "{name}" of its own.', f"Leave out `{name}`.")
@@ -67,6 +72,9 @@ def read_vertices(path: str | os.PathLike[str]) -> Vertices:
 
 
 def _whole(path: Path, layout: Layout) -> Columns:
-    if file_format(path) == "text" and path.stat().st_size < _TYPED_BYTES:
-        return typed_columns(path, layout)
-    return joined(pieces(path, layout))
+    if file_format(path) != "text":
+        return joined(pieces(path, layout))
+    if path.stat().st_size > _TYPED_BYTES:
+        with contextlib.suppress(InputError):  # the slow reader takes more, and explains more
+            return joined(pieces(path, layout))
+    return typed_columns(path, layout)

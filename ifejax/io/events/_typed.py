@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ifejax.errors import InputError
-from ifejax.io.events._layout import LABELS, Columns, Layout, cut_short, fault
+from ifejax.io.events._layout import LABELS, Columns, Layout, cut_short, fault, scaled
 from ifejax.io.instruments import read_records
 from ifejax.io.instruments._numbers import to_floats
 
@@ -13,9 +13,7 @@ from ifejax.io.instruments._numbers import to_floats
 def typed_columns(path: Path, layout: Layout) -> Columns:
     """The whole table."""
     try:
-        records = read_records(
-            path, lambda cell: cell[:1] not in "-0123456789" and layout.knows(cell), {}
-        )
+        records = read_records(path, layout.knows, {})
     except InputError as error:  # the caller names the file
         wheres = (problem.where.removeprefix(str(path)).lstrip(": ") for problem in error.problems)
         raise InputError(*(p.at(w) for p, w in zip(error.problems, wheres, strict=True))) from None
@@ -54,7 +52,7 @@ def typed_columns(path: Path, layout: Layout) -> Columns:
         what = f'{cell} in the column "{list(places)[column]}" is not a number.'
         raise fault(what, "Mend or remove that row.", f"line {lines[row]}")
     columns = {}
-    for (name, place), text, numbers in zip(places.items(), texts, values.T, strict=True):
+    for name, text, numbers in zip(places, texts, values.T, strict=True):
         is_whole = name in LABELS and all(map(str.isdecimal, text)) and numbers.max() < 2**63
-        columns[name] = np.array([*map(int, text)]) if is_whole else numbers * place.factor
-    return columns
+        columns[name] = np.array([*map(int, text)]) if is_whole else numbers
+    return scaled(columns, places)

@@ -33,7 +33,7 @@ from ifejax.optics.readout import Hits, Sensors, Vertices
 from ifejax.optics.source import Source
 from ifejax.parts import NON_NEGATIVE, POSITIVE, as_array, updated
 
-EVENT_FILES = ("hits", "vertices")  # the keys of `events`
+EVENT_FILES = ("hits", "vertices")  # the keys of `events` that name files
 
 
 def known_axes() -> dict[str, Axis]:
@@ -160,9 +160,11 @@ class MeasurementTables:
         if not isinstance(value, Mapping) or not all(name in value for name in EVENT_FILES):
             mend = 'Write { hits = "hits.csv.gz", vertices = "vertices.csv" }.'
             raise InputError(Problem("", "it needs two files.", mend))
-        table = self.fields.problems.table(key, value, EVENT_FILES)
+        table = self.fields.problems.table(key, value, (*EVENT_FILES, "photoelectron_charge"))
         hits, vertices = (locate(self.curves.folder, text(table[name])) for name in EVENT_FILES)
-        return read_hits(hits), read_vertices(vertices)
+        charge = table.get("photoelectron_charge")
+        charge = None if charge is None else number(charge, "pC", POSITIVE)
+        return read_hits(hits, photoelectron_charge=charge), read_vertices(vertices)
 
     def _detector_or_name(self, key: str, value: Any) -> Detector | str:
         return value if isinstance(value, str) else self.detector(key, value)

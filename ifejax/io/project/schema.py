@@ -68,6 +68,7 @@ def _measurement() -> Schema:
     ]
     sigma = _table({"sigma": _either(NUMBER, _ref("curve"))}, ["sigma"])
     sensors = dict.fromkeys(("file", "index"), TEXT) | dict.fromkeys(SENSOR_KEYS, NUMBER)
+    events = dict.fromkeys(EVENT_FILES, TEXT) | {"photoelectron_charge": NUMBER}
     keys = {
         **_fields(Measurement),
         **dict.fromkeys(known_axes(), _ref("axis")),
@@ -81,7 +82,7 @@ def _measurement() -> Schema:
         "mask": _either(PAIR, {"type": "array", "items": PAIR}),
         "mask_scatter": NUMBER,
         "sensors": _table(sensors, ["file"]),
-        "events": _table(dict.fromkeys(EVENT_FILES, TEXT), EVENT_FILES),
+        "events": _table(events, EVENT_FILES),
     }
     return _table(keys, ["observable", "geometry"])
 
