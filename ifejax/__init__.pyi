@@ -27,6 +27,9 @@ from .inference.results import Result as Result
 from .inference.results import save as save
 from .inference.sampling import numpyro_model as numpyro_model
 from .inference.sampling import sample as sample
+from .io.events import read_hits as read_hits
+from .io.events import read_sensors as read_sensors
+from .io.events import read_vertices as read_vertices
 from .io.instruments import read as read
 from .io.interchange import read_material as read_material
 from .io.project.reader import load as load
@@ -48,6 +51,9 @@ from .optics.geometries import Orthogonal as Orthogonal
 from .optics.geometries import StraightPath as StraightPath
 from .optics.geometries import Unbounded as Unbounded
 from .optics.geometries import Vessel as Vessel
+from .optics.readout import Hits as Hits
+from .optics.readout import Sensors as Sensors
+from .optics.readout import Vertices as Vertices
 from .optics.source import Source as Source
 from .parts import Delay as Delay
 from .report.result import JobResult as JobResult
@@ -63,6 +69,12 @@ from .workflows.detector.method import hit_time_map as hit_time_map
 from .workflows.detector.method import light_vs_radius as light_vs_radius
 from .workflows.detector.plots import plot_hit_times as plot_hit_times
 from .workflows.detector.plots import plot_light as plot_light
+from .workflows.events.likelihood import EventModel as EventModel
+from .workflows.events.model import event_model as event_model
+from .workflows.events.resolution import event_resolution as event_resolution
+from .workflows.events.results import Reconstruction as Reconstruction
+from .workflows.events.run import reconstruct as reconstruct
+from .workflows.events.simulation import simulate_events as simulate_events
 from .workflows.export import export as export
 from .workflows.instrument.method import fit_instrument as fit_instrument
 from .workflows.instrument.results import InstrumentResult as InstrumentResult

@@ -90,14 +90,18 @@ def read_entry(entry: Path) -> bytes | None:
     return content
 
 
-def write_entry(entry: Path, content: bytes) -> None:
-    """Store bytes under a checksum, in one step. A disk that refuses them is no error."""
+def write_entry(entry: Path, content: bytes, trimmed: bool = True) -> None:
+    """Store bytes under a checksum, in one step. A disk that refuses them is no error.
+
+    If the folder is `trimmed`, its oldest entries may go.
+    """
     partial = entry.with_suffix(f".{secrets.token_hex(4)}")
     try:
         entry.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         partial.write_bytes(_STAMP + hashlib.sha256(content).digest() + content)
         partial.replace(entry)
-        _trim(entry.parent)
+        if trimmed:
+            _trim(entry.parent)
     except OSError:
         with contextlib.suppress(OSError):
             partial.unlink()

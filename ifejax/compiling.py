@@ -65,17 +65,22 @@ def _is_broken_zlib(content: bytes) -> bool:
 def _if_known(**options: Any) -> dict[str, Any]:
     """These compiler options, or none: they come and go between releases of XLA."""
     try:
-        jax.jit(lambda: 0).lower().compile(options)
+        jax.jit(jax.lax.optimization_barrier).lower(0).compile(options)
     except jax.errors.JaxRuntimeError:
         return {}
     return options
 
 
-def _compiler_options(optimise: bool, brief: bool) -> dict[str, Any]:
+def _compiler_options(optimise: bool, brief: bool, in_cache: bool = False) -> dict[str, Any]:
     optimised = optimise and not jax.config.read("jax_disable_most_optimizations")
     options: dict[str, Any] = {"xla_backend_optimization_level": 3 if optimised else 0}
-    # XLA's older code generator compiles twice as fast.
-    options |= _if_known(xla_cpu_use_fusion_emitters=False)
+    if not in_cache:  # XLA's older code generator compiles twice as fast
+        options |= _if_known(xla_cpu_use_fusion_emitters=False)
+    elif jax.default_backend() == "cpu":
+        # The first drops barriers before they can stop a fusion. The second shares any gather from
+        # a large table between threads, however few its elements.
+        passes = "cse_barrier_expander,cpu-parallel-task-assigner"
+        options |= _if_known(xla_disable_hlo_passes=passes)
     if brief:  # this schedule runs one operation after another, on one thread
         options |= _if_known(xla_cpu_scheduler_type="CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED")
     return options
@@ -109,6 +114,7 @@ def host_jit(
     optimise: bool = True,
     kept: bool = False,
     brief: bool = False,
+    in_cache: bool = False,
     **options: Any,
 ) -> Callable[..., Any]:
     """`jax.jit` for concrete arguments. The function runs at once, also inside a caller's `jit`.
@@ -119,15 +125,19 @@ def host_jit(
         kept: lets the command keep the traced program on disk. Static arguments must then be given
             by keyword, and the `repr` of all that is static must tell it from any other value.
         brief: for code that runs so briefly that waking a second thread costs more than it saves.
+        in_cache: for long loops over arrays that fit the processor's cache. They run on one thread,
+            and `jax.lax.optimization_barrier` decides which of their results are stored.
         options: those of `jax.jit`.
 
     Returns:
         The compiled function.
     """
 
+    chosen = functools.partial(_compiler_options, optimise, brief or in_cache, in_cache)
+
     @functools.cache
     def compiled() -> Callable[..., Any]:
-        return jax.jit(function, compiler_options=_compiler_options(optimise, brief), **options)
+        return jax.jit(function, compiler_options=chosen(), **options)
 
     @functools.cache
     def from_disk(
@@ -137,7 +147,7 @@ def host_jit(
         key = repr((name, structure, types, static, x64, jax.default_backend()))
         bound = functools.partial(function, **dict(static))
         flat, result = _traced(bound, structure, types, folder / cache.entry_name(key))
-        return jax.jit(flat, compiler_options=_compiler_options(optimise, brief)), result
+        return jax.jit(flat, compiler_options=chosen()), result
 
     def call(*arguments: Any, **static: Any) -> Any:
         # `jax.ensure_compile_time_eval` would also compile each constant inside the function on its

@@ -9,7 +9,7 @@ from synthetic import GRID, band, dye, quietly
 
 import ifejax as ife
 from ifejax.experiment.observables import OBSERVABLES, Observable
-from ifejax.experiment.observables.excitation import steady_spectrum
+from ifejax.experiment.excitation import steady_spectrum
 from ifejax.optics.geometries import GEOMETRIES, Geometry
 from ifejax.parts import POSITIVE, quantity
 

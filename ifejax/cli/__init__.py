@@ -24,6 +24,8 @@ COMMANDS = {
     "init": "Write a commented project file for your data files.",
     "simulate": "Predict each measurement of a project.",
     "detector": "Predict a spherical detector's light against radius and its hit times.",
+    "simulate-events": "Draw the hits of synthetic events in a detector's sensors.",
+    "reconstruct": "Fit each event's vertex, time and energy to its hits.",
     "fit": "Fit the free values of a project to its data, and write a report.",
     "sample": "Sample the Bayesian posterior of a project's free values, by MCMC.",
     "forecast": "Predict the errors that a project's measurements would give, before any data.",
@@ -32,8 +34,8 @@ COMMANDS = {
     "export": "Write a project's optical properties for Geant4 or RAT-PAC.",
     "schema": "Print the JSON Schema of the project file.",
 }
-# A command is the function of its name in the module of its name, unless Python reserves the name.
-_FUNCTIONS = {"yield": "quantum_yield"}
+# A command is the function of its name in the module of its name, if Python allows the name.
+_FUNCTIONS = {"yield": "quantum_yield", "simulate-events": "simulate_events"}
 _BAD_INPUT = 2
 _INTERRUPTED = 130  # as shells report SIGINT
 

@@ -41,6 +41,8 @@ def known_fronts(medium: Medium, plan: Plan) -> np.ndarray | None:
 
 def at_level(medium: Medium, plan: Plan, level: int) -> Plan:
     """The plan with the rules of this level."""
+    if plan.binning is not None:
+        return plan
     if medium.is_red_only:  # left of the imaginary axis, its running sums grow without bound
         level = max(level, LINE)
     if not plan.kind.is_time_resolved:
@@ -63,7 +65,7 @@ def at_level(medium: Medium, plan: Plan, level: int) -> Plan:
 
 def prepared(medium: Medium, plan: Plan) -> Plan:
     """The plan with tables and rules for its values, at the level that it has."""
-    if plan.source is not None:
+    if plan.source is not None and plan.binning is None:
         plan = updated(plan, geometry=plan.geometry.prepared(seen_by(medium, plan), plan.source))
     return at_level(medium, plan, plan.level)
 
@@ -137,7 +139,7 @@ def refined(name: str, medium: Medium, plan: Plan, thorough: bool) -> Plan:
     Steady-state transforms hardly ever defeat the first rule, so they are tried only if `thorough`.
     """
     plan = prepared(medium, plan)
-    if not is_concrete((medium, plan)):
+    if plan.binning is not None or not is_concrete((medium, plan)):
         return plan
     if plan.geometry.tolerance:
         return _with_fine_tables(name, medium, plan)

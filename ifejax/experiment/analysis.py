@@ -12,9 +12,9 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ifejax.errors import InputError, Problem, warn
 from ifejax.experiment.accuracy import at_level, climb
+from ifejax.experiment.excitation import excite, summed_over_lamp
 from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.observables.decay import mean_delay_with_error
-from ifejax.experiment.observables.excitation import excite, summed_over_lamp
 from ifejax.experiment.observables.mean_order import generation_problems, survivors
 from ifejax.experiment.plan import Plan, Signal, allowance, for_each_beam, gain, response, seen_by
 from ifejax.experiment.project import Project

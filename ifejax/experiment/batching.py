@@ -105,7 +105,8 @@ def with_padding(medium: Medium, plans: Mapping[str, Plan]) -> dict[str, Plan]:
     """The plans, padded where that gives several of them one shape."""
     families: dict[Hashable, list[str]] = {}
     for name, plan in plans.items():
-        if plan.axis is not None and plan.inversion == "auto" and is_concrete(plan):
+        can_be_padded = plan.axis is not None and plan.inversion == "auto" and plan.binning is None
+        if can_be_padded and is_concrete(plan):
             bare = updated(plan, axis=None, timing=None, level=0, padding=None)
             families.setdefault(_signature(bare), []).append(name)
 
@@ -128,7 +129,7 @@ def keeping_reach(medium: Medium, plans: Mapping[str, Plan]) -> dict[str, Plan]:
     """The decays among these plans, padded so that later rules cover what they need now."""
     decays = {}
     for name, plan in plans.items():
-        if plan.kind.is_time_resolved:
+        if plan.kind.is_time_resolved and plan.binning is None:
             points, reach = _needs(medium, plan)
             if plan.padding is not None:
                 reach = reach.joined(plan.padding.reach)

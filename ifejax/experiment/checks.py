@@ -9,14 +9,16 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from ifejax.errors import Problem, suggest
-from ifejax.experiment import paths
+from ifejax.experiment import paths, readout_checks
 from ifejax.experiment.approximations import medium_warnings
+from ifejax.experiment.calibration import event_warnings
 from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.observables.base import WAVELENGTHS, on_the_grid
 from ifejax.experiment.paths import Experiment
 from ifejax.medium import Medium
 from ifejax.medium.titrant_checks import titrant_constraints, titrants
 from ifejax.optics.detector import Detector
+from ifejax.optics.geometries import Vessel
 from ifejax.optics.source import source_problems
 from ifejax.parts import (
     Constraint,
@@ -114,6 +116,7 @@ def problems(project: Experiment) -> Iterator[Problem]:
             for constraint in _measurement_constraints(name, *host):
                 if not constraint.holds:
                     yield constraint.problem
+            yield from (x.under(f"measurements.{name}") for x in _readout_problems(host[0]))
     if titrants(project.medium.components) and is_concrete(project):
         yield from (x.problem for x in _titration_constraints(project, on_host) if not x.holds)
 
@@ -125,6 +128,8 @@ def warnings(project: Experiment) -> Iterator[Problem]:
         yield from measurement.kind.warnings(name, measurement)
         if measurement.noise == "poisson" and measurement.data is not None:
             yield from _count_warnings(name, measurement)
+        if measurement.events is not None:
+            yield from event_warnings(name, not_none(measurement.window), *measurement.events)
     yield from medium_warnings(on_host(project.medium), host)
 
 
@@ -169,6 +174,22 @@ def _measurement_problems(
     if axis_is_grid and measurement.data is not None and measurement.data.shape != shape:
         what = f"its shape is {measurement.data.shape}, not the grid's {shape}."
         yield Problem("data", what, "Give `wavelengths`.")
+
+
+def _readout_problems(measurement: Measurement) -> Iterator[Problem]:
+    sensors, vessel = measurement.sensors, measurement.geometry
+    if sensors is None or not isinstance(vessel, Vessel):
+        return
+    yield from readout_checks.sensor_problems(sensors, vessel)
+    detector, source = not_none(measurement.detector), not_none(measurement.source)
+    yield from readout_checks.detector_problems(detector, source)
+    if measurement.events is not None:
+        hits, vertices = measurement.events
+        found = [
+            *readout_checks.vertex_problems(vertices, vessel),
+            *readout_checks.event_problems(hits, vertices, sensors, not_none(measurement.window)),
+        ]
+        yield from (problem.under("events") for problem in found)
 
 
 def _is_ball(measurement: Measurement) -> bool:

@@ -10,10 +10,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ifejax.errors import InputError, Problem, warn
+from ifejax.experiment import calibration
 from ifejax.experiment.observables import OBSERVABLES, Observable
-from ifejax.experiment.plan import UNTUNED, Plan, Solver
+from ifejax.experiment.observables.events import EVENTS
+from ifejax.experiment.plan import UNTUNED, Plan, Solver, seen_by
+from ifejax.medium import Medium
 from ifejax.optics.detector import Detector
-from ifejax.optics.geometries import Geometry
+from ifejax.optics.geometries import Geometry, Vessel
 from ifejax.optics.readout import Hits, Sensors, Vertices
 from ifejax.optics.source import Source
 from ifejax.parts import (
@@ -27,6 +30,7 @@ from ifejax.parts import (
     choice,
     is_concrete,
     not_none,
+    on_host,
     quantity,
     updated,
 )
@@ -59,6 +63,11 @@ class Measurement(Part):
         inversion: "talbot" asks for the paper's rule, with its own contour for each time.
         exposure: multiplies the response and not the background, so that a series with different
             integration times shares one `scale`. By default, 1.
+        sensors: make a decay in a `Vessel` the readout of events. Its `times` are the middles of
+            bins that span the readout's window, and its detector's `scale` is the number of
+            excitations per MeV.
+        events: the `Hits` and the `Vertices` of a calibration source. A project bins them, and the
+            histograms are then this measurement's `data` and its prediction.
 
     Raises:
         InputError: if the observable, geometry, source, axis and data do not belong together.
@@ -92,6 +101,8 @@ class Measurement(Part):
     inversion: str = choice("Rule that inverts a decay's transform", "auto", "talbot")
     sensors: Sensors | None = eqx.field(static=True)
     events: tuple[Hits, Vertices] | None = eqx.field(static=True)
+    window: tuple[float, float] | None = eqx.field(static=True)  # of the sensors, in ns
+    binning: calibration.Binning | None = eqx.field(repr=False)
     # A project built under `jit` cannot choose solvers, so a measurement brings the one it has.
     _solver: Solver = eqx.field(repr=False)
 
@@ -125,7 +136,8 @@ class Measurement(Part):
         self.source = source
         self.inversion = inversion
         self.sensors = sensors
-        self.events = events
+        self.events = None if events is None else (events[0], events[1])
+        self.binning = None
         self._solver = UNTUNED
         self.exposure = as_array(exposure)
         self.concentrations = dict(concentrations) if concentrations else None
@@ -137,6 +149,7 @@ class Measurement(Part):
             self.shared_detector = None
         axes = {"wavelengths": wavelengths, "times": times, "distances": distances}
         self.axis = as_array(_own_axis(self.kind, axes))
+        self.window = _window(self.axis) if sensors and self.kind.is_time_resolved else None
         self.noise = _noise_model(noise)
         self.data = self._with_last_axis(as_array(data))
         self.sigma = self._with_last_axis(as_array(noise)) if self.noise == "gaussian" else None
@@ -144,6 +157,10 @@ class Measurement(Part):
         self.used = None
         by_axis = fit_range is not None or len(mask) > 0 or mask_scatter is not None
         selects = self.data is not None or by_axis or exclude is not None
+        if events is not None and (selects or noise is not None):
+            what = "they are the measurement's data, with Poisson noise, and cannot be masked."
+            mend = "Remove `data`, `noise` and any mask. Narrow `times` to leave hits out."
+            raise InputError(Problem("events", what, mend))
         if not selects or [*self.structure_problems()]:
             return
         if self.axis is None and (by_axis or self.data is None):
@@ -158,7 +175,7 @@ class Measurement(Part):
     @property
     def kind(self) -> Observable:
         """The observable, as the object that knows its axis, unit, label and signal."""
-        return OBSERVABLES[self.observable]
+        return OBSERVABLES[self.observable] if self.binning is None else EVENTS
 
     @property
     def beams(self) -> tuple[int, ...]:
@@ -191,6 +208,24 @@ class Measurement(Part):
             padding=padding,
             beams=None,
             cross_check=cross_check,
+            binning=self.binning,
+        )
+
+    def binned(self, medium: Medium) -> "Measurement":
+        """With its `events` as its data, if it has any. The values must be concrete."""
+        if self.events is None:
+            return self
+        liquid, vessel = on_host((seen_by(medium, self), self.geometry))
+        assert isinstance(vessel, Vessel)
+        readout = not_none(self.sensors), not_none(self.window)
+        binning = calibration.binned(liquid, vessel, *readout, *self.events)
+        return updated(
+            self,
+            binning=binning,
+            axis=as_array(binning.axis),
+            data=binning.counts,
+            used=jax.device_put(binning.used),
+            noise="poisson",
         )
 
     def _with_last_axis(self, values: Array | None) -> Array | None:
@@ -263,6 +298,13 @@ class Measurement(Part):
         if self.exposure is not None and not kind.is_light:
             what = f"the {kind.name} does not grow with it."
             yield Problem("exposure", what, "Remove this key.")
+        if self.events is not None and self.sensors is None:
+            yield Problem("sensors", "`events` need them.", "Give their table.", "missing")
+        is_whole_vessel = isinstance(self.geometry, Vessel) and self.geometry.zone is None
+        if self.sensors is not None and not (is_whole_vessel and self.window):
+            what = "they belong to a decay in a vessel with no `zone`."
+            mend = "Make it one, with at least two `times`, which span the readout's window."
+            yield Problem("sensors", what, mend)
 
     def _shape_problems(self) -> Iterator[Problem]:
         axis = self.kind.axis
@@ -325,6 +367,15 @@ def _own_axis(kind: Observable, axes: Mapping[str, ArrayLike | None]) -> ArrayLi
             raise InputError(Problem(key, f'"{kind.name}" has no axis.', "Remove this key."))
         raise InputError(Problem(key, f"the axis of a {kind.name} is `{own}`.", "Use that key."))
     return axes.get(str(own))
+
+
+def _window(times: Array | None) -> tuple[float, float] | None:
+    """The outer edges of the bins whose middles these are."""
+    if times is None or times.ndim != 1 or len(times) < 2:
+        return None
+    middles = np.sort(np.asarray(times, float))
+    first, last = 1.5 * middles[[0, -1]] - 0.5 * middles[[1, -2]]
+    return float(first), float(last)
 
 
 def _noise_model(noise: str | ArrayLike | None) -> str:

@@ -43,7 +43,7 @@ class Axis:
     @property
     def column(self) -> str:
         """For a CSV file."""
-        return f"{self.quantity}_{self.unit}"
+        return f"{self.quantity}_{self.unit}".replace(" ", "_")
 
 
 class Setup(Protocol):
@@ -130,6 +130,10 @@ class Observable(abc.ABC):
         """True for points of the data that the instrument did not record, if there are any."""
         return None
 
+    def shown(self, values: np.ndarray, points: int) -> np.ndarray:
+        """An array like its data, as plots and tables show it along an axis of so many points."""
+        return values
+
     def summary_units(self, geometry: Geometry, points: int) -> dict[str, str]:
         """The few numbers that stand for a signal of so many points in a scan, with their units."""
         return {"peak": self.unit(geometry)}
@@ -186,12 +190,19 @@ class Plan(Node):
     # All the measurement's beams, while `source` is narrowed to one of them.
     beams: Float[Array, "*beams"] | None
     cross_check: bool = eqx.field(static=True)  # a contour in time is compared with other rules
+    binning: Any  # of calibration events, which bring their own solver: a `Binning`, or None
 
     @property
     def sensors(self) -> dict[str, Array]:
         """What the geometry needs to know of the detector, as its further arguments."""
         acceptance = self.detector.acceptance
         return {} if acceptance is None else {"acceptance": acceptance}
+
+    @property
+    def background(self) -> Any:
+        """The part of the signal that is no light: the detector's own, and any dark counts."""
+        level = self.detector.background
+        return level if self.binning is None else level + self.binning.dark
 
     @property
     def solver(self) -> Solver:
@@ -252,7 +263,7 @@ def gain(plan: Plan) -> Array:
 
 def scaled(plan: Plan, value: Any) -> Any:
     """Scale × exposure × response + background, for NumPy and JAX arrays alike."""
-    return gain(plan) * value + plan.detector.background if plan.kind.is_scaled else value
+    return gain(plan) * value + plan.background if plan.kind.is_scaled else value
 
 
 def signal(medium: Medium, plan: Plan) -> Signal:

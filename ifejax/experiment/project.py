@@ -87,6 +87,7 @@ class Project(Solvable):
             raise InputError(*problems)
         if is_concrete(self):
             self.input_warnings = tuple(checks.warnings(self))
+            self.measurements = {name: m.binned(medium) for name, m in self.measurements.items()}
         for warning in self.input_warnings:
             warn(warning)
         self.measurements = self._with_first_solvers().measurements
@@ -299,6 +300,8 @@ _NO_SETTINGS: dict[str, Any] = {
 
 def _needs_tests(measurement: Measurement) -> bool:
     """A decay's rule and a geometry's tables can fail. A steady state's rule hardly ever does."""
+    if measurement.binning is not None:
+        return False
     return measurement.kind.is_time_resolved or bool(measurement.geometry.tolerance)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ifejax.errors import InputError, Problem, distinct, suggest, warn
 from ifejax.experiment.project import Project, predict_once
 from ifejax.inference.assessment import assess
+from ifejax.inference.expansion import approached
 from ifejax.inference.lbfgs import lbfgs
 from ifejax.inference.optimisers import STALL_TOLERANCE, LevenbergMarquardt, Move, Outcome, descend
 from ifejax.inference.point import Point
@@ -207,6 +208,8 @@ def _descend_and_tune(
     """Descend, then tune the curves and the inversion rules, until neither moves the optimum."""
     steps = 0
     has_curves = bool(point.problem.curves)
+    if point.problem.is_costly and not has_curves:
+        point, steps = approached(point, max_steps, advance)
     while_tuning = COARSE_TOLERANCE if has_curves else point.tolerance
     move = METHODS[method]()
     for _ in range(MAX_ROUNDS):

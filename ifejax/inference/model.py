@@ -17,6 +17,10 @@ from jaxtyping import Array, Float
 from ifejax.compiling import host_jit
 from ifejax.experiment import paths
 from ifejax.experiment.project import Project
+from ifejax.parts import on_host
+
+_STEP = 1e-4  # of a forward difference, as a share of the value
+_LEAST_SIZE = 1e-5  # that is taken for a value near 0
 
 
 class Entry(NamedTuple):
@@ -76,6 +80,9 @@ def _tangents(
     return jax.vmap(along, out_axes=(None, 0, None))(directions)
 
 
+_values = host_jit(_signals, kept=True, static_argnames=("structure", "layout"))
+
+
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Model:
@@ -117,6 +124,32 @@ class Model:
             )
             slopes.append(np.asarray(slope)[: len(chunk)])
         return np.asarray(signal), np.concatenate(slopes), float(np.asarray(excess))
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class DifferencedModel(Model):
+    """A model whose derivatives are forward differences.
+
+    For a vessel's many zones, automatic derivatives take twice as long to compile and to run.
+    """
+
+    def tangents(
+        self, inputs: np.ndarray, directions: np.ndarray, rows: int
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        def at(inputs: np.ndarray) -> Any:
+            return on_host(
+                _values(self.leaves, inputs, structure=self.structure, layout=self.layout)
+            )
+
+        signal, excess = at(inputs)
+        slopes = np.zeros((len(directions), len(signal)))
+        for slope, direction in zip(slopes, directions, strict=True):
+            if direction.any():
+                size = max(abs(inputs[direction != 0]).max(), _LEAST_SIZE)
+                step = _STEP * size / abs(direction).max()
+                slope += (at(inputs + step * direction)[0] - signal) / step
+        return signal, slopes, float(excess)
 
 
 def shared_directions(affected: Mapping[int, Iterable[str]]) -> dict[int, int]:

@@ -13,7 +13,14 @@ from ifejax.inference.curves import yield_path
 from ifejax.inference.likelihood import Comparison
 from ifejax.inference.linear import inverse_root
 from ifejax.inference.model import spans
-from ifejax.inference.optimisers import MAX_LIMITS, MAX_LOG_STEP, TOLERANCE, Held, Iterate
+from ifejax.inference.optimisers import (
+    MAX_LIMITS,
+    MAX_LOG_STEP,
+    STALL_TOLERANCE,
+    TOLERANCE,
+    Held,
+    Iterate,
+)
 from ifejax.inference.problem import FitProblem
 from ifejax.inference.scalars import MAX_LOGIT
 
@@ -54,7 +61,7 @@ class Point(Comparison, Iterate):
         """This point in a problem with the same model and coordinates, which it need not run."""
         point = Point(problem, self.u)
         point._first_call = self._first_call
-        point._physical_slopes = self._physical_slopes
+        point.physical_slopes = self.physical_slopes
         return point
 
     # What the descent asks for.
@@ -62,6 +69,8 @@ class Point(Comparison, Iterate):
     @property
     def tolerance(self) -> float:
         """The gain in log-likelihood that may be left at an optimum."""
+        if self.problem.is_costly:
+            return STALL_TOLERANCE
         return CURVE_TOLERANCE if self.problem.curves else TOLERANCE
 
     @property
@@ -172,7 +181,7 @@ class Point(Comparison, Iterate):
         return self._first_call[2] <= 1
 
     @cached_property
-    def _physical_slopes(self) -> Float[np.ndarray, "P points"]:
+    def physical_slopes(self) -> Float[np.ndarray, "P points"]:
         """The signal's derivatives by the physical single values and the curves' coordinates."""
         along = self._first_call[1]
         if len(self._directions) > self._rows:
@@ -229,7 +238,7 @@ class Point(Comparison, Iterate):
         return self.problem.scalars.slopes(self.u[: self.count])[0]
 
     def slopes(self) -> Float[np.ndarray, "P points"]:
-        of_values, of_curves = np.split(self._physical_slopes, [self.count])
+        of_values, of_curves = np.split(self.physical_slopes, [self.count])
         return np.concatenate([self.map_jacobian.T @ of_values, of_curves])
 
     # The priors, and the whole.

@@ -18,7 +18,14 @@ from ifejax.inference.causes import Cause, find_causes
 from ifejax.inference.curves import Curve
 from ifejax.inference.likelihood import Observations, measured, point_scatter
 from ifejax.inference.limits import Conditions
-from ifejax.inference.model import Entry, Layout, Model, consecutive, shared_directions
+from ifejax.inference.model import (
+    DifferencedModel,
+    Entry,
+    Layout,
+    Model,
+    consecutive,
+    shared_directions,
+)
 from ifejax.inference.scalars import Scalars
 from ifejax.parts import Slot, descend, not_none, updated
 
@@ -112,6 +119,11 @@ class FitProblem:
     def observations(self) -> Observations:
         return self.posterior.observations
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether it has calibration events, for which one evaluation takes seconds."""
+        return _has_events(self.project)
+
     def changed(self, **parts: Any) -> "FitProblem":
         """A copy with other parts of the posterior."""
         problem = dataclasses.replace(self, posterior=dataclasses.replace(self.posterior, **parts))
@@ -145,8 +157,13 @@ class FitProblem:
         return dataclasses.replace(problem, layout=layout, causes=[])
 
 
+def _has_events(project: Project) -> bool:
+    return any(item.binning is not None for item in project.measurements.values())
+
+
 def _model(project: Project, layout: Layout) -> Model:
-    return Model.build(updated(project, measurements=measured(project)), layout)
+    kind = DifferencedModel if _has_events(project) else Model
+    return kind.build(updated(project, measurements=measured(project)), layout)
 
 
 def _observations(data: Mapping[str, Measurement], has_curves: bool) -> Observations:
@@ -251,7 +268,10 @@ def build_problem(project: Project, free: FreePaths, every_knot: bool = False) -
         for i, path in enumerate(scalars.paths)
         if _is_linear(own_slots[path])
     }
-    detectors = [not_none(project.with_detector(name).detector) for name in data]
+    backgrounds = [
+        np.broadcast_to(project.plan(name).background, not_none(measurement.data).shape).ravel()
+        for name, measurement in data.items()
+    ]
     others = {i: names for i, names in enumerate(in_order) if i not in linear}
     return FitProblem(
         project=project,
@@ -263,7 +283,7 @@ def build_problem(project: Project, free: FreePaths, every_knot: bool = False) -
         linear=linear,
         direction_numbers=shared_directions(others),
         scaled=np.repeat([measurement.kind.is_scaled for measurement in data.values()], sizes),
-        fixed_backgrounds=np.repeat([np.asarray(d.background) for d in detectors], sizes),
+        fixed_backgrounds=np.concatenate(backgrounds),
         spans=spans,
         causes=causes,
         warnings=warnings,

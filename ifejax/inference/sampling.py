@@ -23,6 +23,7 @@ from ifejax.errors import InputError, Problem
 from ifejax.experiment import paths
 from ifejax.experiment.project import Project
 from ifejax.inference.chains import from_draws
+from ifejax.inference.expansion import expanded, expansion_warnings
 from ifejax.inference.fitting import issue_warnings, require_at_least, search
 from ifejax.inference.optimisers import descend
 from ifejax.inference.point import Point
@@ -105,6 +106,8 @@ def _centre(fitted: Result) -> Point:
     """The peak of the coordinates' density, which is off the bounds even if the fit is on one."""
     optimum = not_none(fitted._optimum)
     problem = optimum.problem.without_causes()
+    if problem.is_costly and not problem.curves:
+        problem = expanded(optimum)
     # NUTS diverges at a wall that it cannot see, so the map must know all that are within reach.
     stderr = np.array([fitted.parameters[path].stderr for path in problem.scalars.paths])
     scalars = problem.posterior.conditions.within(problem.scalars, optimum.x, LIMIT_SIGMAS * stderr)
@@ -248,8 +251,12 @@ def sample(
         InputError: as `fit` does, and if the posterior cannot be computed near the best fit.
     """
     require_at_least(chains=(chains, 1), draws=(draws, 10), warmup=(warmup, 0), seed=(seed, 0))
+    problem = build_problem(project, free)
+    if problem.is_costly and problem.curves:
+        what = "with `events`, only single values can be sampled."
+        raise InputError(Problem("fit", what, "Fit the curve first, and then hold it fixed."))
     with progress_bar("Fitting", None, progress) as advance:
-        fitted = search(build_problem(project, free), "levenberg-marquardt", 300, 1, seed, advance)
+        fitted = search(problem, "levenberg-marquardt", 300, 1, seed, advance)
     centre = _centre(fitted)
     posterior = centre.problem.posterior
     scales = centre.whitening
@@ -265,8 +272,10 @@ def sample(
     u = centre.u + stats.pop("latent") @ scales.T
     x, curves, _ = posterior.values(u)
     reported = np.moveaxis(posterior.scalars.with_remainders(x), -1, 0)
+    doubts = expansion_warnings(problem.without_causes(), centre, u) if problem.is_costly else ()
     result = dataclasses.replace(
         fitted,
+        warnings=(*fitted.warnings, *doubts),
         method="nuts",
         draws=dict(zip(posterior.scalars.reported, reported, strict=True)) | curves,
         sample_stats=stats,

@@ -56,20 +56,21 @@ class _Table:
         return assembled(type(self), **empty | {k: v[rows] for k, v in self.columns.items()})
 
     @cached_property
-    def _digest(self) -> str:
+    def digest(self) -> str:
+        """A name that changes with any of its contents."""
         digest = hashlib.sha256(repr([*self.columns]).encode())
         for column in self.columns.values():
-            digest.update(column.tobytes())
+            digest.update(np.ascontiguousarray(column).data)
         return digest.hexdigest()[:32]
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({len(self)} rows, {self._digest})"
+        return f"{type(self).__name__}({len(self)} rows, {self.digest})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and self._digest == other._digest
+        return isinstance(other, type(self)) and self.digest == other.digest
 
     def __hash__(self) -> int:
-        return hash(self._digest)
+        return hash(self.digest)
 
     def _require_distinct(self, name: str) -> None:
         numbers, counts = np.unique(self.columns[name], return_counts=True)

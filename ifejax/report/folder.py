@@ -58,6 +58,7 @@ class ResultFolder:
 
     Attributes:
         path: the folder.
+        shown: its name as the user gave it, for messages.
         inputs: each input as it was when the run began.
         record: the provenance that goes into the manifest. The caller may add to it.
 
@@ -79,7 +80,7 @@ class ResultFolder:
         self.path = Path(out).absolute()
         self.inputs = {name: InputFile.read(Path(path)) for name, path in (inputs or {}).items()}
         self.record = provenance(command, self.inputs, seed)
-        self._shown = Path(out)
+        self.shown = Path(out)
         self._overwrite = overwrite
         self._check_writable()
         earlier = self._check_contents(resumes)
@@ -103,14 +104,14 @@ class ResultFolder:
             ignored = [_WORK, old_work, *_FILE_MANAGERS, *filter(None, [resumes])]
             entries = self.path.iterdir() if self.path.exists() else ()
             if any(not any(map(entry.match, ignored)) for entry in entries):
-                what = f"{self._shown} holds files that are not an ifejax result."
+                what = f"{self.shown} holds files that are not an ifejax result."
                 raise InputError(Problem("", what, "Give `out` a new or empty folder."))
             return EarlierResult()
         if manifest.get("format", FORMAT) != FORMAT:
-            what = f"{self._shown} was written by a newer ifejax."
+            what = f"{self.shown} was written by a newer ifejax."
             raise InputError(Problem("", what, "Give `out` another folder, or upgrade ifejax."))
         if not self._overwrite and not manifest.get("unfinished"):
-            what = f"{self._shown} holds an earlier result."
+            what = f"{self.shown} holds an earlier result."
             mend = "Give `out` another folder, or add `overwrite` to replace it."
             raise InputError(Problem("", what, mend, "exists"))
         return earlier_result(self.path, manifest)
@@ -126,7 +127,7 @@ class ResultFolder:
                 what = "this folder cannot be written to."
             else:
                 continue
-            yield Problem(str(self._shown / parent), what, mend, "clash")
+            yield Problem(str(self.shown / parent), what, mend, "clash")
             return
         if name.endswith("/"):
             return
@@ -141,7 +142,7 @@ class ResultFolder:
                 what = "it has been changed since ifejax wrote it, and would be replaced."
             else:
                 what = "it is not part of the earlier result, and would be replaced."
-            yield Problem(str(self._shown / present), what, mend, "clash")
+            yield Problem(str(self.shown / present), what, mend, "clash")
             return
 
     def _is_input(self, name: str) -> bool:
@@ -275,8 +276,8 @@ class ResultFolder:
         what = f"it cannot be replaced ({error.strerror}). The new files are in"
         mend = "Close it in any program that has it open, such as Excel, and run again."
         files = [str(file) for file in (error.filename, error.filename2) if file]
-        where = next((file for file in files if work.name not in file), str(self._shown))
-        return InputError(Problem(where, f"{what} {self._shown / name}.", mend, "in-use"))
+        where = next((file for file in files if work.name not in file), str(self.shown))
+        return InputError(Problem(where, f"{what} {self.shown / name}.", mend, "in-use"))
 
     def _make_room(self, name: str, work: Path) -> None:
         """Keep whatever still has this name under another, and make the folders above it.
@@ -303,7 +304,7 @@ class ResultFolder:
         else:
             target.rename(kept)
         what = f"the result needs this name, so the earlier file is kept as {kept.name}."
-        warn(Problem(str(self._shown / name), what, code="kept"))
+        warn(Problem(str(self.shown / name), what, code="kept"))
 
     def _remove_emptied_folders(self, removed: Iterable[str]) -> None:
         parents = {parent for name in removed for parent in PurePosixPath(name).parents[:-1]}

@@ -121,11 +121,14 @@ def open_folder(
     inputs: Mapping[str, Path] | None = None,
     *,
     overwrite: bool,
-    seed: int | None = None,
+    **options: Any,
 ) -> ResultFolder:
-    """The folder for a job and its own `files`. Open it before the work, to find a clash early."""
+    """The folder for a job and its own `files`. Open it before the work, to find a clash early.
+
+    The `options` are those of `ResultFolder`.
+    """
     writes = [DOCUMENT, REPORT, *files]
-    return ResultFolder(out, command, inputs, writes=writes, overwrite=overwrite, seed=seed)
+    return ResultFolder(out, command, inputs, writes=writes, overwrite=overwrite, **options)
 
 
 def publish(result: JobResult, folder: ResultFolder, **entries: Any) -> None:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -55,8 +56,11 @@ def predicted_signal(project: Project, name: str, model: np.ndarray) -> Signal:
         beams = None
     axis = _axis(measurement)
     shape = (-1, len(x))
-    model = np.reshape(model, shape)
-    used = np.ones(model.shape, bool) if measurement.used is None else measurement.used
+
+    def shown(values: Any) -> np.ndarray:
+        return kind.shown(np.asarray(values), len(x)).reshape(shape)
+
+    model = shown(model)
     return Signal(
         name=name,
         x=x,
@@ -65,8 +69,8 @@ def predicted_signal(project: Project, name: str, model: np.ndarray) -> Signal:
         beams=beams,
         model=model,
         label=signal_label(project, name),
-        data=None if measurement.data is None else np.reshape(measurement.data, shape),
-        used=np.reshape(used, shape),
+        data=None if measurement.data is None else shown(measurement.data),
+        used=np.ones(model.shape, bool) if measurement.used is None else shown(measurement.used),
         irf=_irf(detector) if kind.is_time_resolved else None,
         background=float(detector.background) if kind.is_scaled else 0.0,
         is_light=kind.is_light,

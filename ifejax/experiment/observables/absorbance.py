@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array
 
 from ifejax.errors import Problem
+from ifejax.experiment.excitation import NODES, with_beams
 from ifejax.experiment.observables.base import WAVELENGTHS, path_problems
-from ifejax.experiment.observables.excitation import NODES, with_beams
 from ifejax.experiment.observables.spectrum import true_wavelengths
 from ifejax.experiment.plan import Observable, Plan, Setup, Signal
 from ifejax.kernels.algebra import tiny

@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ifejax.errors import Problem
+from ifejax.experiment.excitation import NODES, excite, summed_over_lamp
 from ifejax.experiment.observables.base import TIMES
-from ifejax.experiment.observables.excitation import NODES, excite, summed_over_lamp
 from ifejax.experiment.plan import (
     Observable,
     Plan,

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from ifejax.errors import Problem
+from ifejax.experiment.excitation import steady_spectrum
 from ifejax.experiment.observables.base import exit_problems, with_relative_error
-from ifejax.experiment.observables.excitation import steady_spectrum
 from ifejax.experiment.plan import Observable, Plan, Signal
 from ifejax.medium import Medium
 from ifejax.optics.detector import counting_weights

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from ifejax.errors import Problem
+from ifejax.experiment.excitation import NODES, excite, summed_over_lamp
 from ifejax.experiment.observables.base import DISTANCES, path_problems
-from ifejax.experiment.observables.excitation import NODES, excite, summed_over_lamp
 from ifejax.experiment.plan import Observable, Plan, Setup, Signal
 from ifejax.kernels.blocks import in_blocks
 from ifejax.kernels.cascade import Cascade, Start, moments

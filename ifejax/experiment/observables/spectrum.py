@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ifejax.errors import Problem
+from ifejax.experiment.excitation import steady_spectrum
 from ifejax.experiment.observables.base import (
     WAVELENGTHS,
     exit_problems,
     on_the_grid,
     with_relative_error,
 )
-from ifejax.experiment.observables.excitation import steady_spectrum
 from ifejax.experiment.plan import Observable, Plan, Signal
 from ifejax.kernels.algebra import dot
 from ifejax.kernels.grid import through_slit, trapezoid_weights

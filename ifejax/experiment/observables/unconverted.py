@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from ifejax.errors import Problem
-from ifejax.experiment.observables.excitation import excite, summed_over_lamp
+from ifejax.experiment.excitation import excite, summed_over_lamp
 from ifejax.experiment.plan import Observable, Plan, Setup, Signal
 from ifejax.kernels.cascade import Start
 from ifejax.medium import Medium

@@ -21,7 +21,10 @@ def fitted_signal(result: "Result", name: str) -> Signal:
     if signal.data is not None and name in result.goodness:
         signal = dataclasses.replace(signal, residuals=_weighted_residuals(result, signal))
     if name in result.replicas:
-        band = np.percentile(result.replicas[name], [2.5, 97.5], axis=0)
+        replicas = result.project.measurements[name].kind.shown(
+            result.replicas[name], len(signal.x)
+        )
+        band = np.percentile(replicas, [2.5, 97.5], axis=0)
         signal = dataclasses.replace(signal, band=band.reshape(2, *signal.model.shape))
     return signal
 

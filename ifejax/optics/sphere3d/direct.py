@@ -16,15 +16,23 @@ from jaxtyping import Array, Complex, Float, Int
 from ifejax.kernels.algebra import mean_exp, reciprocal
 from ifejax.optics.sphere3d.tables import Resolution
 from ifejax.optics.sphere3d.wall import Optics, Sphere, crossing, escape_cone, root
+from ifejax.parts import not_none
 
 _LONGEST = 18.0  # the optical path of the last bin, after the first light
 
 
 class Zones(eqx.Module):
-    """Neighbouring rings of sensors."""
+    """Neighbouring rings of sensors.
+
+    Light reaches the two sides of a zone at different times, which blurs its front. With `middles`,
+    a decay is that of one sensor there. Each ray is moved to it by the difference between two
+    straight flights, at the group index `index`.
+    """
 
     edges: Float[Array, " Z+1"]  # polar angles in radians
     overlap: int = eqx.field(static=True)  # the most zones that share one ring of rays
+    middles: Float[Array, " Z"] | None = None
+    index: Float[Array, ""] | None = None
 
 
 class _Rays(NamedTuple):
@@ -139,8 +147,17 @@ def arrivals(
         leaving = entry + 1
     else:
         zone, entry, leaving = _landings(rays, zones)
-    step = jnp.diff(rays.path)
-    middle = rays.path[..., :-1] + step * (entry + leaving) / 2 - fronts[zone]
+    path = rays.path
+    if zones is not None and zones.middles is not None:
+
+        def straight(angle: Array) -> Array:
+            across = 4 * sphere.sensor_radius * vertex * jnp.sin(angle / 2) ** 2
+            return not_none(zones.index) * root((sphere.sensor_radius - vertex) ** 2 + across)
+
+        path -= straight(rays.angle)
+        fronts -= straight(zones.middles)
+    step = jnp.diff(path)
+    middle = path[..., :-1] + step * (entry + leaving) / 2 - fronts[zone]
     middle = jnp.clip(middle, 1e-4, 0.9 * _LONGEST)
     light = _light_between(rays, entry, leaving)
 

@@ -117,8 +117,13 @@ def _zone_weights(tables: Tables, zones: Zones | None) -> Float[Array, "Z parity
         integral = np.polynomial.Legendre.basis(order).integ() * (order + 0.5)
         series = np.polynomial.Chebyshev.interpolate(integral, count).coef
         primitives[order] = series * np.exp(-4 * (order / count) ** 10)
-    waves = jnp.cos(zones.edges[:, None] * jnp.arange(count + 1, dtype=zones.edges.dtype))
-    weights = -jnp.diff(waves, axis=0) @ jnp.asarray(primitives.T, waves.dtype)
+    m = jnp.arange(count + 1, dtype=zones.edges.dtype)
+    if zones.middles is None:
+        waves = -jnp.diff(jnp.cos(zones.edges[:, None] * m), axis=0)
+    else:  # the slope at the middle, times the zone's width in cos θ
+        widths = -jnp.diff(jnp.cos(zones.edges)) / jnp.sin(zones.middles)
+        waves = widths[:, None] * m * jnp.sin(zones.middles[:, None] * m)
+    weights = waves @ jnp.asarray(primitives.T, waves.dtype)
     return weights.reshape(len(weights), -1, 2).mT
 
 

@@ -10,9 +10,9 @@ from jaxtyping import Array
 
 from ifejax.compiling import host_jit
 from ifejax.errors import InputError, Problem
+from ifejax.experiment.excitation import excite
 from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.observables.decay import decay_transform
-from ifejax.experiment.observables.excitation import excite
 from ifejax.experiment.plan import Plan
 from ifejax.experiment.project import Project
 from ifejax.medium import Medium

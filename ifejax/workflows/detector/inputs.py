@@ -54,7 +54,8 @@ def _count(key: str, value: object, most: int) -> int | None:
     return int(value)
 
 
-def _ascending(key: str, values: ArrayLike, unit: str) -> Float[np.ndarray, " n"]:
+def ascending(key: str, values: object, unit: str) -> Float[np.ndarray, " n"]:
+    """The values as an axis, if they are one."""
     mend = f"Give a list of 1 to {_MAX_POINTS} numbers in {unit}, ascending."
     try:
         axis = np.atleast_1d(np.asarray(values, float))
@@ -101,7 +102,7 @@ def checked_radii(
     count = _count("radii", radii, _MAX_POINTS)
     if count is not None:
         return np.arange(count) * wall / count
-    axis = _ascending("radii", radii, "cm")
+    axis = ascending("radii", radii, "cm")
     if axis[0] < 0 or axis[-1] > wall * (1 + 1e-6):
         what = f"a vertex lies outside the liquid, whose radius is {wall:g} cm."
         raise InputError(Problem("radii", what, f"Give distances from 0 to {wall:g} cm."))
@@ -113,7 +114,7 @@ def checked_edges(zones: int | ArrayLike) -> Float[np.ndarray, " Z+1"]:
     count = _count("zones", zones, round(180 / _NARROWEST_ZONE))
     if count is not None:
         return np.linspace(0, 180, count + 1)
-    edges = _ascending("zones", zones, "degrees")
+    edges = ascending("zones", zones, "degrees")
     if len(edges) < 2 or edges[0] < 0 or edges[-1] > 180 or np.diff(edges).min() < _NARROWEST_ZONE:
         mend = f"Give two or more angles from 0 to 180 degrees, at least {_NARROWEST_ZONE} apart."
         raise InputError(Problem("zones", "they are not the edges of zones.", mend))
@@ -126,7 +127,7 @@ def checked_times(times: ArrayLike | None, medium: Medium, plan: Plan) -> Float[
     if missing:
         raise InputError(*(Problem(key, "hit times need it.", "Give it in ns.") for key in missing))
     if times is not None:
-        return _ascending("times", times, "ns")
+        return ascending("times", times, "ns")
     if not plan.kind.is_time_resolved:
         mend = "Give them in ns, or choose a decay."
         raise InputError(Problem("times", f"a {plan.kind.name} measurement has none.", mend))

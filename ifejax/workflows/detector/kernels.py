@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ifejax.experiment.observables.excitation import excite
+from ifejax.experiment.excitation import excite
 from ifejax.experiment.plan import Plan, gain
 from ifejax.medium import Medium
 from ifejax.optics.detector import counting_weights

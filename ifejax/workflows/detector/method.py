@@ -66,10 +66,10 @@ def light_vs_radius(
     unit = "photons per excitation"
     return xarray.Dataset(
         {
-            "light": ("radius", fine, _label("Detected light", unit)),
-            "error": ("radius", error, _label("Estimated numerical error", unit)),
+            "light": ("radius", fine, label("Detected light", unit)),
+            "error": ("radius", error, label("Estimated numerical error", unit)),
         },
-        {"radius": ("radius", axis, _label("Radius of the vertex", "cm"))},
+        {"radius": ("radius", axis, label("Radius of the vertex", "cm"))},
         _attributes(project, name, resolution),
     )
 
@@ -135,7 +135,7 @@ def hit_time_map(
     _warn_if_rough("The map", "of a zone's peak", error.max(1), axis, MAP_TOLERANCE, resolution)
 
     place = ("radius", "angle")
-    rate = _label("Hits in the zone", "photons/ns per excitation")
+    rate = label("Hits in the zone", "photons/ns per excitation")
     area = -np.diff(np.cos(np.radians(edges))) / 2
     return xarray.Dataset(
         {
@@ -144,23 +144,24 @@ def hit_time_map(
             "error": (
                 place,
                 error,
-                _label("Estimated numerical error", "share of the zone's peak"),
+                label("Estimated numerical error", "share of the zone's peak"),
             ),
-            "first_light": (place, first_light, _label("Earliest possible hit", "ns")),
+            "first_light": (place, first_light, label("Earliest possible hit", "ns")),
         },
         {
-            "radius": ("radius", axis, _label("Radius of the vertex", "cm")),
-            "angle": ("angle", (edges[1:] + edges[:-1]) / 2, _label("Polar angle", "degrees")),
-            "angle_low": ("angle", edges[:-1], _label("Start of the zone", "degrees")),
-            "angle_high": ("angle", edges[1:], _label("End of the zone", "degrees")),
-            "area": ("angle", area, _label("Area of the zone", "share of the sphere")),
-            "time": ("time", delays, _label("Time", "ns")),
+            "radius": ("radius", axis, label("Radius of the vertex", "cm")),
+            "angle": ("angle", (edges[1:] + edges[:-1]) / 2, label("Polar angle", "degrees")),
+            "angle_low": ("angle", edges[:-1], label("Start of the zone", "degrees")),
+            "angle_high": ("angle", edges[1:], label("End of the zone", "degrees")),
+            "area": ("angle", area, label("Area of the zone", "share of the sphere")),
+            "time": ("time", delays, label("Time", "ns")),
         },
         _attributes(project, name, resolution),
     )
 
 
-def _label(long_name: str, units: str) -> dict[str, str]:
+def label(long_name: str, units: str) -> dict[str, str]:
+    """A variable's attributes, from which xarray labels its plots."""
     return {"long_name": long_name, "units": units}
 
 

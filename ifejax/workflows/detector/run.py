@@ -20,18 +20,25 @@ from ifejax.report.result import JobResult, Writers, open_folder, publish
 from ifejax.report.style import new_figure
 from ifejax.workflows.detector import inputs, plots
 from ifejax.workflows.detector.method import hit_time_map, light_vs_radius
+from ifejax.workflows.events.model import event_model
+from ifejax.workflows.events.plots import resolution_figure
+from ifejax.workflows.events.resolution import event_resolution
 
 _SHOWN_RADII = 10  # about so many rows of light.csv stand in the report
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class DetectorResult(JobResult):
-    """`light` as from `light_vs_radius`, and for a decay `hit_times` as from `hit_time_map`."""
+    """`light` as from `light_vs_radius`, and for a decay `hit_times` as from `hit_time_map`.
+
+    With sensors, `resolution` is from `event_resolution`.
+    """
 
     _command = "detector"
 
     light: xarray.Dataset
     hit_times: xarray.Dataset | None
+    resolution: xarray.Dataset | None
 
     def _answers(self) -> list[Answer]:
         centre = self.parameters["light_from_the_centre"]
@@ -55,6 +62,9 @@ class DetectorResult(JobResult):
         if self.hit_times is not None:
             figure = plots.hit_time_figure(self.hit_times)
             yield Picture("Hit times", "Hits against time and angle", figure, "hit_times.png")
+        if self.resolution is not None:
+            figure = resolution_figure(self.resolution)
+            yield Picture("Events", "Resolution against radius", figure, "resolution.png")
 
     def _files(self) -> Writers:
         light, times = self.light, self.hit_times
@@ -62,6 +72,10 @@ class DetectorResult(JobResult):
         files: Writers = {"light.csv": csv_writer(columns)}
         if times is not None:
             files["hit_times.nc"] = lambda path: times.to_netcdf(path, engine="h5netcdf")
+        if self.resolution is not None:
+            rows = self.resolution.stack(row=("energy", "radius"))
+            columns = {"energy_MeV": rows.energy, "radius_cm": rows.radius}
+            files["resolution.csv"] = csv_writer(columns | {str(key): rows[key] for key in rows})
         return files
 
     def _entries(self) -> dict[str, Any]:
@@ -90,12 +104,15 @@ def predict_detector(
     if has_times:
         inputs.map_axes(project, name, radii, zones, None)  # before the light table is solved
         writes += ["hit_times.nc", "hit_times.png"]
+    has_sensors = project.measurements[name].sensors is not None
+    if has_sensors:
+        writes += ["resolution.csv", "resolution.png"]
     folder = open_folder(out, "detector", writes, input_files(project_file), overwrite=overwrite)
 
-    hit_times = None
+    hit_times = of_events = None
     with (
         recorded_warnings() as warnings,
-        progress_bar("Solving the vessel", 1 + has_times, progress) as advance,
+        progress_bar("Solving the vessel", 1 + has_times + has_sensors, progress) as advance,
     ):
         # The answer is the light from the centre, which a list of radii need not hold.
         solved = light_vs_radius(project, name, radii=np.union1d(0, axis), resolution=resolution)
@@ -103,6 +120,9 @@ def predict_detector(
         advance()
         if has_times:
             hit_times = hit_time_map(project, name, radii=radii, zones=zones, resolution=resolution)
+            advance()
+        if has_sensors:
+            of_events = event_resolution(event_model(project, name, resolution=resolution))
             advance()
 
     centre = Estimate(
@@ -126,6 +146,7 @@ def predict_detector(
         notes=tuple(notes),
         light=light,
         hit_times=hit_times,
+        resolution=of_events,
     )
     publish(result, folder)
     return result

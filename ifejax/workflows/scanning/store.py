@@ -1,16 +1,13 @@
 """The Zarr store of a scan, which survives being killed and which several hosts can fill.
 
-A scan works in `unfinished-<fingerprint>` inside its folder, so other inputs can never resume into
-it. A chunk counts as done once a checksum of it is on disk and matches. `scan.zarr` appears only
-when all are done.
+A chunk counts as done once a checksum of it is on disk and matches. `scan.zarr` appears only when
+all are done.
 """
 
-import math
-import secrets
+import functools
 import shutil
-import time
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +19,12 @@ import zarr
 from ifejax.errors import InputError, Problem
 from ifejax.progress import progress_bar
 from ifejax.report.folder import ResultFolder
+from ifejax.workflows.resumable import UNFINISHED, shared_work
 from ifejax.workflows.scanning.evaluation import Scanner
 from ifejax.workflows.scanning.layout import Layout, plot_file
 from ifejax.workflows.scanning.points import Region, count_points
 
 STORE = "scan.zarr"
-UNFINISHED = "unfinished-" + "[0-9a-f]" * 16
-_HOST_TIMEOUT = 300  # seconds that a host waits to see the store
 
 
 def into_folder(
@@ -41,9 +37,7 @@ def into_folder(
 ) -> xarray.Dataset:
     """Run or resume a scan in a folder. The arguments are those of `scan`.
 
-    Under `jax.distributed` every process calls this, and takes every n-th chunk. Process 0 makes
-    the store and publishes it. They meet through files, so that a slow host holds up no other and
-    nothing times out.
+    Under `jax.distributed` every process calls this, and takes every n-th chunk.
     """
     writes = [STORE]
     if plots:
@@ -52,33 +46,12 @@ def into_folder(
     folder = ResultFolder(
         out, "scan", inputs, writes=writes, overwrite=overwrite, seed=seed, resumes=UNFINISHED
     )
-    folder.record["fingerprint"] = layout.fingerprint()
-    work = folder.path / f"unfinished-{folder.record['fingerprint'][:16]}"
-    others = [other for other in folder.path.glob(UNFINISHED) if other != work]
-    if not overwrite and any((other / STORE).exists() for other in others):
-        what = f"{out} holds an unfinished scan of another project, or with other options."
-        mend = (
-            "Run its own command to finish it, give `out` another folder, or add `overwrite` to"
-            " discard it."
-        )
-        raise InputError(Problem("", what, mend, "exists"))
-
-    rank = jax.process_index()
-    if rank == 0:
-        for other in others:
-            shutil.rmtree(other)
-        if not (work / STORE).exists():
-            _create(layout, work)
-    elif not _wait((work / STORE).exists, _HOST_TIMEOUT):
-        mend = "Give all processes the same inputs, and a folder that they share."
-        raise InputError(Problem("", f"Process {rank} cannot see {work}.", mend))
-
-    _fill(layout, work, progress and rank == 0)
-    if rank == 0:
-        _call_the_roll(work)
+    with shared_work(
+        folder, layout.fingerprint(), STORE, functools.partial(_create, layout), overwrite
+    ) as work:
+        _fill(layout, work, progress and jax.process_index() == 0)
+    if jax.process_index() == 0:
         _publish(folder, work, plots)
-    else:
-        _wait(lambda: _answer(work, rank))
     return xarray.open_zarr(folder.path / STORE, chunks=None)
 
 
@@ -166,42 +139,3 @@ def _publish(folder: ResultFolder, work: Path, plots: bool) -> None:
             from ifejax.workflows.scanning.plots import write_plots  # matplotlib is slow to import
 
             write_plots(xarray.open_zarr(work / STORE, chunks=None), staging)
-
-
-def _call_the_roll(work: Path) -> None:
-    """Wait until all other processes have repeated a fresh word, which they do when they are done.
-
-    An answer that is left from a killed run does not count.
-    """
-    word = secrets.token_hex(8)
-    (work / "roll-call").write_text(word)
-    others = range(1, jax.process_count())
-    _wait(lambda: all(_text(work / f"answer-{other}") == word for other in others))
-
-
-def _answer(work: Path, rank: int) -> bool:
-    """Answer the roll call. True once the store is published."""
-    word = _text(work / "roll-call")
-    answer = work / f"answer-{rank}"
-    if word and word != _text(answer) and (work / STORE).exists():
-        answer.write_text(word)
-    return not (work / STORE).exists() and (work.parent / STORE).exists()
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text(errors="replace")
-    except FileNotFoundError:
-        return ""
-
-
-def _wait(condition: Callable[[], bool], seconds: float = math.inf) -> bool:
-    """Poll ever more slowly, up to every two seconds. False if the time runs out."""
-    deadline = time.monotonic() + seconds
-    pause = 0.02
-    while not condition():
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(pause)
-        pause = min(1.2 * pause, 2.0)
-    return True

@@ -10,7 +10,7 @@ import pytest
 
 import ifejax as ife
 from ifejax.experiment.accuracy import prepared
-from ifejax.experiment.observables.excitation import excite
+from ifejax.experiment.excitation import excite
 from ifejax.experiment.plan import response
 from ifejax.optics.detector import counting_weights
 from ifejax.optics.sphere3d import solve

@@ -1,0 +1,1 @@
+"""A detector's events: their likelihood, reconstruction, simulation and resolution."""
