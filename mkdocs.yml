@@ -53,6 +53,7 @@ nav:
       - Fit a dilution series: series.md
       - Fit a scintillator: scintillator.md
       - Predict a detector: detectors.md
+      - Reconstruct events: events.md
       - Work with Geant4 and RAT-PAC: interchange.md
       - Scan many media: scans.md
       - Deconvolve a response: calibration.md
@@ -61,6 +62,7 @@ nav:
       - Geometries: geometry.md
       - Solvents and standards: standards.md
       - File formats: file-formats.md
+      - Event files: event-files.md
       - Result folders: results.md
       - Uncertainties: errors.md
       - Python API: api.md

@@ -8,8 +8,8 @@ import pytest
 from synthetic import GRID, band, dye, quietly
 
 import ifejax as ife
-from ifejax.experiment.observables import OBSERVABLES, Observable
 from ifejax.experiment.excitation import steady_spectrum
+from ifejax.experiment.observables import OBSERVABLES, Observable
 from ifejax.optics.geometries import GEOMETRIES, Geometry
 from ifejax.parts import POSITIVE, quantity
 

@@ -141,6 +141,7 @@ def mean_delay(project: Project, name: str) -> Float[Array, "*beams"]:
     Raises:
         InputError: if the measurement is not a decay.
     """
+    project.refuse_events([name], "a mean delay")
     plan = project.plan(name)
     if not plan.kind.is_time_resolved:
         what = f'"{name}" is a {plan.kind.name}, which has no mean delay.'

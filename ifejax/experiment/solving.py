@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from jaxtyping import Array, Float
 
+from ifejax.errors import InputError, Problem
 from ifejax.experiment import accuracy, batching, paths
 from ifejax.experiment.plan import UNTUNED, Plan, Solver
 from ifejax.parts import as_array, is_concrete, not_none, updated
@@ -20,6 +21,14 @@ class Solvable(paths.Experiment):
     def plan(self, name: str) -> Plan:
         """A measurement with its solver and without its data, as observables take it."""
         return self.with_detector(name).plan()
+
+    def refuse_events(self, names: Iterable[str], job: str) -> None:
+        """For a job that needs a plain decay, which a measurement with `events` is no longer."""
+        for name in names:
+            if self.with_detector(name).binning is not None:
+                where = f"measurements.{name}.events"
+                mend = "Use a copy of the project without this key."
+                raise InputError(Problem(where, f"{job} cannot take calibration events.", mend))
 
     @property
     def solvers(self) -> dict[str, Solver]:

@@ -60,6 +60,7 @@ def monte_carlo(
         >>> distance < 4 * error
         True
     """
+    project.refuse_events([name], "the comparison with traced photons")
     setup = Setup(project, name, red_shift_only)
     return _estimate(setup, plans.plan_of(setup), photons, seed, progress)
 

@@ -16,6 +16,7 @@ REQUIRED = {
     "lifetime": {"--out"},
     "sheet": {"FOLDER", "--out"},
     "export": {"PROJECT", "--to", "--out"},
+    "reconstruct": {"PROJECT", "HITS", "--out"},
     "forecast": {"PROJECT"},
 }
 for name in COMMANDS.keys() - {*REQUIRED, "demo", "init", "schema"}:

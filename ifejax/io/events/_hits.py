@@ -53,7 +53,19 @@ def stream_hits(
 
 
 def read_hits(path: str | os.PathLike[str], *, photoelectron_charge: float | None = None) -> Hits:
-    """Read all the hits of a file, sorted stably by event. See `stream_hits`."""
+    """Read all the hits of a file.
+
+    Args:
+        path: a CSV (also gzipped), Parquet or ROOT file.
+        photoelectron_charge: the mean charge of one photoelectron, if the file's charges are
+            in another unit, as RAT-PAC's are in pC.
+
+    Returns:
+        The hits, sorted stably by event.
+
+    Raises:
+        InputError: if the file cannot be read.
+    """
     file = Path(path)
     with reading(file):
         return Hits(**_sorted(_pieces(file, photoelectron_charge)))

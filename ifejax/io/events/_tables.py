@@ -29,6 +29,9 @@ def read_sensors(
         **columns: `area` in cm², `efficiency`, `time_spread` in ns or `dark_rate` in Hz: one
             number for a column that the file lacks. Text may state another unit, as "20 kHz".
 
+    Returns:
+        The sensors, for a `Measurement`.
+
     Raises:
         InputError: if the file cannot be read, or a column is missing or given twice.
     """
@@ -62,6 +65,9 @@ def read_vertices(path: str | os.PathLike[str]) -> Vertices:
 
     Args:
         path: a CSV, Parquet or ROOT file. Its column `t0` may be missing.
+
+    Returns:
+        The vertices.
 
     Raises:
         InputError: if the file cannot be read, or a column is missing.

@@ -42,6 +42,9 @@ def vessel_plan(project: Project, name: str) -> tuple[Medium, Plan, Vessel]:
     plan = project.plan(name)
     vessel = project.measurements[name].geometry
     assert isinstance(vessel, Vessel)
+    if plan.binning is not None:  # then its axis is that of the events' histograms
+        start, end = not_none(project.measurements[name].window)
+        plan = updated(plan, binning=None, axis=np.arange(0.5, end - start))
     return seen_by(project.medium, plan), updated(plan, geometry=vessel, timing=None), vessel
 
 

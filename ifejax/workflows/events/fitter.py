@@ -20,10 +20,10 @@ BLOCK = 512  # hits that are evaluated at once
 MIN_HITS = 10  # twice the unknowns. An event with fewer is not fitted.
 MAX_STEPS = 30
 TOLERANCE = 0.1  # in log-likelihood, of the last step: under half a standard error
-BLURRED_TOLERANCE = 10.0
+BLURRED_TOLERANCE = 0.003  # on the blurred tables, as a share of the gain over dark counts
 _LOCAL = 0.025  # of the sensors' radius: within this, `_local_signal` holds
 QUANTILES = 20  # bins of the test that the hits' times are distributed as the model says
-_SEARCH_BINS = 128
+_SEARCH_BINS = 64
 _LANES = 64  # partial sums that are kept side by side
 
 
@@ -128,17 +128,19 @@ def _start(model: EventModel, summed: _Sum, centroids: Array) -> Array:
     return event.at[4].set(jnp.log(light / (model.even_signal(event) + 1e-6)))
 
 
-def _local_signal(model: EventModel, anchor: Array) -> Callable[[Array], Array]:
+def _local_signal(model: EventModel, anchor: Array, is_rough: Array) -> Callable[[Array], Array]:
     """`model.signal` near this point, at a fraction of its cost.
 
     The kink at total reflection is in the even signal. What the gaps between sensors change is
-    smooth, and so is taken as linear.
+    smooth, and so is taken as linear. A rough signal leaves it out.
     """
 
     def unevenness(u: Array) -> Array:
         return jnp.log((model.signal(_event(u)) + 1e-9) / (model.even_signal(_event(u)) + 1e-9))
 
-    value, slope = jax.value_and_grad(unevenness)(anchor)
+    value, slope = jax.lax.cond(
+        is_rough, lambda u: (0 * u[0], 0 * u), jax.value_and_grad(unevenness), anchor
+    )
     return lambda u: model.even_signal(_event(u)) * jnp.exp(value + (slope * (u - anchor)).sum())
 
 
@@ -203,8 +205,7 @@ def _descend(model: EventModel, summed: _Sum, start: Array, is_blurred: Array) -
     The likelihood has a slight kink at each point of the tables, so a descent ends when its step is
     too short to matter. That step is then taken on trust.
     """
-    signal = jax.value_and_grad(_local_signal(model, start))
-    tolerance = jnp.where(is_blurred, BLURRED_TOLERANCE, TOLERANCE)
+    signal = jax.value_and_grad(_local_signal(model, start, is_blurred))
 
     def move(state: tuple[Any, ...]) -> tuple[Any, ...]:
         point, u, share, steps, _ = state
@@ -218,6 +219,7 @@ def _descend(model: EventModel, summed: _Sum, start: Array, is_blurred: Array) -
         step /= jnp.maximum(abs(step[4]), 1)
         u = point.u + step
         u = u.at[:3].multiply(jnp.minimum(model.radii[-1] / jnp.linalg.norm(u[:3]), 1))
+        tolerance = jnp.maximum(is_blurred * BLURRED_TOLERANCE * point.value, TOLERANCE)
         goes_on = (_gain(point, step) > tolerance) & (steps < MAX_STEPS)
         return point, u, share, steps + 1, goes_on
 

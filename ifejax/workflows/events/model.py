@@ -12,7 +12,7 @@ from ifejax.compiling import host_jit
 from ifejax.errors import InputError, Problem
 from ifejax.experiment import hit_tables
 from ifejax.experiment.hit_tables import HitGrid
-from ifejax.experiment.plan import Plan
+from ifejax.experiment.plan import OBSERVABLES, Plan
 from ifejax.experiment.project import Project
 from ifejax.medium import Medium
 from ifejax.parts import as_array, is_concrete, not_none, on_host, updated
@@ -84,7 +84,7 @@ def event_model(
     sensors = not_none(measurement.sensors)
     window = not_none(measurement.window)
     medium, plan, vessel = inputs.vessel_plan(project, name)
-    plan = updated(plan, axis=None, binning=None)
+    plan = updated(plan, kind=OBSERVABLES["decay"], axis=None, level=0)
     inputs.check_resolution(resolution)
     is_known = is_concrete((medium, plan))
     if radii is None and not is_known:

@@ -21,7 +21,7 @@ MIN_OVER_DARK = 25.0
 MAX_LEFT = 4.0  # in log-likelihood. At a kink of the tables, the gradient promises up to half that.
 FALSE_ALARMS = 1e-5  # of each test for pile-up
 # A bright event shows every flaw of the model, so its hits' distribution may be off by this share.
-MODEL_ERROR = 0.08
+MODEL_ERROR = 0.04
 DARK_RATE_ERROR = 0.25
 
 

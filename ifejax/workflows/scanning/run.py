@@ -77,6 +77,7 @@ def scan(
     if not isinstance(project, Project):
         what = f"A scan needs a Project, not a {type(project).__name__}."
         raise InputError(Problem("", what, "Read a file with `ifejax.load`."))
+    project.refuse_events(project.measurements, "a scan")
     inputs = input_files(project_file)
     if isinstance(points, str | os.PathLike):
         inputs[f"points: {Path(points).name}"] = Path(points)
