@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 SPEED = ("kernels", "scan", "fitting", "series", "curves", "startup", "posterior", "sheets")
-GEOMETRIES = ("cuvette", "vessel", "maps", "montecarlo")
+GEOMETRIES = ("cuvette", "vessel", "maps", "events", "montecarlo")
 EVIDENCE = ("limits", "accuracy", "intervals", "budget")
 BENCH = ("yields", "instrument", "titrations", "tails", "pheophorbide")
 DEVICE = "import jax; print('JAX', jax.__version__, 'on', jax.devices())"

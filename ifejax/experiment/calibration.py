@@ -21,7 +21,7 @@ from jaxtyping import Array, Bool, Float
 
 from ifejax.errors import Problem
 from ifejax.experiment import hit_tables
-from ifejax.experiment.hit_tables import ZONES, HitGrid, half_sine, time_coordinate
+from ifejax.experiment.hit_tables import ZONES, HitGrid, half_sine, time_coordinate, within
 from ifejax.medium import Medium
 from ifejax.medium.mixture import SPEED_OF_LIGHT
 from ifejax.optics.geometries.vessel import Vessel
@@ -184,7 +184,7 @@ def binned(
     exposures = np.zeros((2, 2, *shape))
     dark = sensors.dark_rate * 1e-9
     counts = np.zeros((2, *shape))
-    hits = hits[(hits.time >= window[0]) & (hits.time < window[1])]
+    hits = hits[within(window, hits.time)]
     hits = hits[np.argsort(hits.event, kind="stable")]
     starts, ends = np.searchsorted(hits.event, np.stack([vertices.event, vertices.event + 1]))
     for i, (group, vertex) in enumerate(zip(groups, vertices.positions, strict=True)):
@@ -231,7 +231,7 @@ def event_warnings(
 ) -> Iterator[Problem]:
     """What is left out of a calibration, or may bias it."""
     where = f"measurements.{name}.events"
-    outside = np.count_nonzero((hits.time < window[0]) | (hits.time >= window[1]))
+    outside = np.count_nonzero(~within(window, hits.time))
     if outside:
         yield hit_tables.outside_window(int(outside), len(hits), window).at(where)
     silent = np.setdiff1d(vertices.event, hits.event)

@@ -57,6 +57,11 @@ def photoelectrons_of(hits: Hits) -> np.ndarray:
     return np.ones(len(hits)) if hits.charge is None else np.maximum(np.rint(hits.charge), 1)
 
 
+def within(window: tuple[float, float], times: np.ndarray) -> np.ndarray:
+    """True for the times in a readout's window. Rounding puts some on its very ends."""
+    return (times >= window[0]) & (times <= window[1])
+
+
 def outside_window(count: int, total: int, window: tuple[float, float]) -> Problem:
     """The warning that so many hits are left out."""
     what = (

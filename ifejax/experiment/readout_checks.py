@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ifejax.errors import InputError, Problem
-from ifejax.experiment.hit_tables import mean_radius
+from ifejax.experiment.hit_tables import mean_radius, within
 from ifejax.optics.detector import Detector, MeasuredResponse
 from ifejax.optics.geometries.vessel import Vessel
 from ifejax.optics.readout import Hits, Sensors, Vertices
@@ -68,7 +68,7 @@ def event_problems(
     if len(unplaced):
         what = f"{len(unplaced)} events have hits and no vertex, the first being {unplaced[0]}."
         yield Problem("vertices", what, "Give each a row, or remove its hits.")
-    if not ((hits.time >= window[0]) & (hits.time < window[1])).any():
+    if not within(window, (hits.time)).any():
         what = f"none lies within the window, {window[0]:g} to {window[1]:g} ns."
         yield Problem("hits", what, "Check that `times` span the readout's window, in ns.")
 

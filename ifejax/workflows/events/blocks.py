@@ -15,7 +15,7 @@ import numpy as np
 
 from ifejax import cache
 from ifejax.compiling import host_jit
-from ifejax.experiment.hit_tables import photoelectrons_of
+from ifejax.experiment.hit_tables import photoelectrons_of, within
 from ifejax.optics.readout import Hits
 from ifejax.parts import on_host
 from ifejax.workflows.events import status
@@ -91,7 +91,7 @@ def fit_block(model: EventModel, hits: Hits) -> Fitted:
     """Fit the events of a block, in which each one's rows stand together."""
     rows = model.sensors.rows(hits)
     starts = np.flatnonzero(np.append(True, hits.event[1:] != hits.event[:-1]))
-    is_inside = (hits.time >= model.window[0]) & (hits.time < model.window[1])
+    is_inside = within(model.window, hits.time)
     counts = np.add.reduceat(is_inside, starts, dtype=np.int64)
     columns = [rows.astype(np.int32), (hits.time - model.window[0]).astype(np.float32), None]
     if hits.charge is not None:

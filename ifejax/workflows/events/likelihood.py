@@ -26,6 +26,7 @@ from ifejax.experiment.hit_tables import (
     photoelectrons_of,
     straight_distances,
     time_coordinate,
+    within,
 )
 from ifejax.medium.mixture import SPEED_OF_LIGHT
 from ifejax.optics.readout import Hits, Sensors
@@ -108,7 +109,7 @@ class EventModel(Node):
         if len(np.unique(hits.event)) > 1:
             mend = "Choose one, as in hits[hits.event == 7]."
             raise InputError(Problem("hits", "they are of several events.", mend))
-        hits = hits[(hits.time >= self.window[0]) & (hits.time < self.window[1])]
+        hits = hits[within(self.window, hits.time)]
         channels = self.channels.at(jnp.asarray(self.sensors.rows(hits)))
         times = jnp.asarray(hits.time - self.window[0], self.radii.dtype)
         event = self.in_window(event)

@@ -9,7 +9,7 @@ from jaxtyping import Array
 from matplotlib.figure import Figure
 
 from ifejax.compiling import host_jit
-from ifejax.experiment.hit_tables import photoelectrons_of
+from ifejax.experiment.hit_tables import photoelectrons_of, within
 from ifejax.optics.readout import Hits
 from ifejax.report import style
 from ifejax.workflows.events.likelihood import Event, EventModel
@@ -70,7 +70,7 @@ def _residuals(model: EventModel, event: Event, *, first_hits: bool) -> tuple[Ar
 def time_residuals(model: EventModel, hits: Hits, numbers: np.ndarray, fits: np.ndarray) -> Figure:
     """The hits of the first few events, by their time after a straight flight from the vertex."""
     count = min(len(numbers), max(_SENSOR_EVENTS // len(model.sensors), 1), 200)
-    hits = hits[(hits.time >= model.window[0]) & (hits.time < model.window[1])]
+    hits = hits[within(model.window, hits.time)]
     edges = np.asarray(model.edges)
     data, mean = np.zeros((2, len(edges) - 1))
     for number, event in zip(numbers[:count], fits, strict=False):

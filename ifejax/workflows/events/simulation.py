@@ -13,6 +13,7 @@ from jaxtyping import Array
 
 from ifejax.compiling import host_jit
 from ifejax.errors import InputError, Problem, distinct
+from ifejax.experiment.hit_tables import within
 from ifejax.experiment.project import Project
 from ifejax.experiment.readout_checks import vertex_problems
 from ifejax.io.events import read_vertices, write_hits
@@ -90,7 +91,7 @@ def _events(
     for number, (rows, times) in zip(vertices.event, pulses, strict=True):
         times = times.round(3)
         order = np.lexsort((times, rows))
-        order = order[(times[order] >= window[0]) & (times[order] < window[1])]
+        order = order[within(window, times[order])]
         rows, times, charges = rows[order], times[order], None
         if first_hits:
             rows, firsts, charges = np.unique(rows, return_index=True, return_counts=True)
