@@ -11,7 +11,7 @@ as Poisson counts (Holford, 1980).
 
 from collections.abc import Iterator
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -21,9 +21,8 @@ from jaxtyping import Array, Bool, Float
 
 from ifejax.errors import Problem
 from ifejax.experiment import hit_tables
-from ifejax.experiment.hit_tables import ZONES, HitGrid, half_sine, time_coordinate, within
+from ifejax.experiment.hit_tables import ZONES, HitGrid, time_coordinate, within
 from ifejax.medium import Medium
-from ifejax.medium.mixture import SPEED_OF_LIGHT
 from ifejax.optics.geometries.vessel import Vessel
 from ifejax.optics.readout import Hits, Sensors, Vertices
 from ifejax.parts import Node, as_array, on_host
@@ -104,14 +103,6 @@ def _joined(first: Any, later: Any, xp: ModuleType = np) -> Any:
     return xp.column_stack([bins, later.reshape(shape).sum((1, 2, 3))])
 
 
-class _Seen(NamedTuple):
-    """The sensors, from one vertex."""
-
-    zones: np.ndarray
-    squares: np.ndarray  # of their distances
-    flights: np.ndarray  # in ns
-
-
 def _groups(vertices: Vertices, by_energy: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each event's group, and each group's radius."""
     radii = np.linalg.norm(vertices.positions, axis=1)
@@ -147,22 +138,16 @@ def binned(
     """The histograms of these events. The medium and the vessel must hold NumPy's arrays."""
     has_charges = hits.charge is not None
     index = hit_tables.flight_index(medium, vessel)
-    area, delay = hit_tables.sensor_corrections(medium, vessel, sensors, index)
+    area = hit_tables.effective_areas(medium, vessel, sensors)
+    sphere = hit_tables.mean_radius(sensors)
     classes, spreads = hit_tables.spread_classes(sensors)
     # The brighter an event, the earlier its first hits.
     groups, radii = _groups(vertices, by_energy=has_charges and vertices.t0 is None)
-    grid = HitGrid.build(radii, spreads, window, index, hit_tables.mean_radius(sensors), RESOLUTION)
+    grid = HitGrid.build(radii, spreads, window, index, sphere, RESOLUTION)
     edges = np.asarray(grid.edges, float)
     bins = len(edges) - 1
-    positions = sensors.positions
-    directions = positions / np.linalg.norm(positions, axis=1, keepdims=True)
-
-    def seen_from(vertex: np.ndarray) -> _Seen:
-        radius = np.linalg.norm(vertex)
-        sines = half_sine(directions @ (vertex / radius if radius else [0, 0, 1]), np)
-        squares = ((positions - vertex) ** 2).sum(1)
-        flights = np.sqrt(squares) * index / SPEED_OF_LIGHT + delay
-        return _Seen(np.minimum(sines * ZONES, ZONES - 1).astype(int), squares, flights)
+    channels = (*sensors.positions.T, 1 / np.linalg.norm(sensors.positions, axis=1))
+    indices = (index, float(medium.emission_mean(vessel.outside_index)))
 
     def places(cells: np.ndarray, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The bin of each delay in a flat histogram, and the share of that bin that lies after."""
@@ -190,9 +175,10 @@ def binned(
     for i, (group, vertex) in enumerate(zip(groups, vertices.positions, strict=True)):
         own = hits[starts[i] : ends[i]]
         rows = sensors.rows(own)
-        seen = seen_from(vertex)
-        cells = classes * ZONES + seen.zones
-        residuals = own.time - seen.flights[rows]
+        vertex = vertex if vertex.any() else [0, 0, 1e-3]  # the centre has no direction
+        seen = hit_tables.sight((*vertex, np.linalg.norm(vertex)), channels, sphere, indices, np)
+        cells = classes * ZONES + np.minimum(seen.zone, ZONES - 1).astype(int)
+        residuals = own.time - seen.flight[rows]
         if vertices.t0 is not None:
             t0 = vertices.t0[i]
         elif len(own):
@@ -204,8 +190,8 @@ def binned(
         np.add.at(counts[0, group].reshape(-1), flat, is_inside)
         if has_charges:
             np.add.at(counts[1, group].reshape(-1), flat, hit_tables.photoelectrons_of(own) - 1)
-        light = vertices.energy[i] * area / seen.squares
-        opening, closing = (time - t0 - seen.flights for time in window)
+        light = vertices.energy[i] * area * seen.factor
+        opening, closing = (time - t0 - seen.flight for time in window)
         for (listening, fired), weights in zip(exposures, (light, dark), strict=True):
             listening[group] += after(cells, opening, weights) - after(cells, closing, weights)
             if has_charges:

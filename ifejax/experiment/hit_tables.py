@@ -8,8 +8,9 @@ near the vertex and needs no arc cosine.
 
 import functools
 import math
+from collections.abc import Sequence
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -40,6 +41,10 @@ LONGEST_SPAN = 3000.0  # ns. Later hits are taken for dark counts.
 # Binning and then interpolating smooth the front as a Gaussian of this variance in ns² would.
 _BIN_VARIANCE = 0.5**2 / 4
 
+# XLA would repeat a chain of arithmetic for each of its uses, and inside a gather it would run it
+# with no vector instructions. Storing the results that are shared makes a fit five times faster.
+stored = jax.lax.optimization_barrier
+
 
 def time_coordinate(delay: Any) -> Any:
     """Rises by 1 in each bin: in 0.5 ns at the front, 3 ns after 50 ns, and at most 50 ns."""
@@ -47,9 +52,45 @@ def time_coordinate(delay: Any) -> Any:
     return 72 * after / (36 + abs(after)) + after / 50
 
 
-def half_sine(cosine: Any, xp: ModuleType = jnp) -> Any:
-    """sin(θ/2), kept off 0, where its slope is infinite and rounding could make it NaN."""
-    return xp.sqrt((1 - cosine) / 2 + 1e-6)
+class Sight(NamedTuple):
+    """How a vertex sees some sensors."""
+
+    zone: Any  # the place among the zones, from 0 to `ZONES`
+    factor: Any  # on the table, for each cm² of a sensor
+    flight: Any  # in ns
+
+
+def sight(
+    vertex: Sequence[Any], sensors: Sequence[Any], sphere: Any, indices: Any, xp: ModuleType = jnp
+) -> Sight:
+    """A sensor off the sphere gets the light of the point where its line of sight crosses it.
+
+    That light is in proportion to the solid angle, so a larger or smaller sphere gets all of it.
+
+    Args:
+        vertex: x, y, z and the distance from the centre, which must not be 0.
+        sensors: x, y, z and 1 over the distance from the centre.
+        sphere: the radius for which the vessel is solved.
+        indices: of the straight flight to the sphere, and of the buffer beyond.
+        xp: the array module.
+    """
+    keep: Any = stored if xp is jnp else lambda values: values
+    x, y, z, radius = vertex
+    dx, dy, dz = sensors[0] - x, sensors[1] - y, sensors[2] - z
+    square, outwards = keep((dx**2 + dy**2 + dz**2 + 1e-4, x * dx + y * dy + z * dz))
+    distance = xp.sqrt(square)
+    inverse = 1 / distance
+    # From the point of the line that is nearest the centre: to the vertex, and to the sphere.
+    to_vertex = keep(outwards * inverse)
+    to_sphere = xp.sqrt(to_vertex**2 + xp.maximum(sphere**2 - radius**2, 1e-4))
+    crossing = to_sphere - to_vertex
+    cosine = (radius**2 + crossing * to_vertex) * (1 / (radius * sphere))
+    tilt = abs(to_vertex + distance) * sensors[3] * sphere / to_sphere  # the cosines of incidence
+    return Sight(
+        zone=ZONES * xp.sqrt(keep(abs(1 - cosine) / 2 + 1e-7)),  # its slope at 0 is infinite
+        factor=keep(tilt * inverse**2),
+        flight=(indices[0] * crossing + indices[1] * (distance - crossing)) * (1 / SPEED_OF_LIGHT),
+    )
 
 
 def photoelectrons_of(hits: Hits) -> np.ndarray:
@@ -198,15 +239,8 @@ def binned_hits(medium: Medium, plan: Plan, grid: HitGrid) -> Float[Array, "V K 
     return jax.lax.map(at, grid.radii)
 
 
-def sensor_corrections(
-    medium: Medium, vessel: Vessel, sensors: Sensors, index: Any, xp: ModuleType = np
-) -> tuple[Any, Any]:
-    """Each sensor's effective area in cm², and how much later than the straight flight it fires.
-
-    The straight flight is to the sensor's own place. For one that stands off the sphere, that takes
-    the extra path at the liquid's speed and with no absorption, whereas it lies in the buffer.
-    """
+def effective_areas(medium: Medium, vessel: Vessel, sensors: Sensors, xp: ModuleType = np) -> Any:
+    """In cm², with each sensor's efficiency, and the buffer's absorption beyond the sphere."""
     further = np.linalg.norm(sensors.positions, axis=1) - mean_radius(sensors)
     absorption: Any = 0.0 if vessel.outside_absorption is None else vessel.outside_absorption
-    area = sensors.area * sensors.efficiency * xp.exp(-medium.emission_mean(absorption) * further)
-    return area, (medium.emission_mean(vessel.outside_index) - index) * further / SPEED_OF_LIGHT
+    return sensors.area * sensors.efficiency * xp.exp(-medium.emission_mean(absorption) * further)

@@ -1,4 +1,4 @@
-"""The compiled fit of many events: each one's start, its descent, and its test for pile-up.
+"""The compiled fit of many events: each one's descent, and its test for pile-up.
 
 A batch is one flat list of hits, through which each event steps in blocks. So events of any length
 share one program, and a short one is not padded to the longest.
@@ -12,18 +12,18 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from ifejax.experiment.hit_tables import ZONES, straight_distances
+from ifejax.experiment.hit_tables import stored
 from ifejax.medium.mixture import SPEED_OF_LIGHT
-from ifejax.workflows.events.likelihood import Channels, Event, EventModel, stored
+from ifejax.workflows.events.likelihood import Channels, Event, EventModel
+from ifejax.workflows.events.start import HitBlock, Sum, first_guess, histogram, mean_cosines
 
 BLOCK = 512  # hits that are evaluated at once
 MIN_HITS = 10  # twice the unknowns. An event with fewer is not fitted.
 MAX_STEPS = 30
 TOLERANCE = 0.1  # in log-likelihood, of the last step: under half a standard error
 BLURRED_TOLERANCE = 0.003  # on the blurred tables, as a share of the gain over dark counts
-_LOCAL = 0.025  # of the sensors' radius: within this, `_local_signal` holds
+_LOCAL = 0.012  # of the sensors' radius: within this, `_local_signal` holds
 QUANTILES = 20  # bins of the test that the hits' times are distributed as the model says
-_SEARCH_BINS = 64
 _LANES = 64  # partial sums that are kept side by side
 
 
@@ -44,19 +44,9 @@ class Fit(NamedTuple):
     errors: Float[Array, " 5"]
     left: Float[Array, ""]  # in log-likelihood, that a Newton step would still gain
     over_dark: Float[Array, ""]  # the log-likelihood, less that of dark counts alone
+    margin: Float[Array, ""]  # in ns, by which the window holds the front of the light
     quantiles: Float[Array, " QUANTILES"]  # the hits in bins that the model makes equally likely
     unexplained: Float[Array, " QUANTILES"]  # those taken for dark counts, in even steps of time
-
-
-class _Hits(NamedTuple):
-    channels: Channels
-    times: Array
-    charges: Array | None
-    used: Array  # 1 for the event's own, and 0 beyond them
-
-    @property
-    def light(self) -> Array:
-        return self.used if self.charges is None else self.used * self.charges
 
 
 class _Point(NamedTuple):
@@ -68,64 +58,9 @@ class _Point(NamedTuple):
     information: Float[Array, "5 5"]
 
 
-_Sum = Callable[[Callable[[_Hits], Any]], Any]  # the sum of a function over an event's blocks
-
-
 def _event(u: Any) -> Any:
     """As five numbers, each of which then has a vector of scores of its own."""
     return (*u[:4], jnp.exp(u[4]))
-
-
-def _histogram(places: Array, weights: Array, bins: int) -> Array:
-    """Places outside it are left out."""
-    index = jnp.where(places < 0, bins, places.astype(jnp.int32))
-    return jnp.zeros(bins, weights.dtype).at[index].add(weights, mode="drop")
-
-
-def _brightest(counts: Array, width: Array) -> Array:
-    """The middle of the stretch of so many bins that holds the most."""
-    middles = jnp.arange(len(counts), dtype=counts.dtype) + 0.5
-    triangles = jnp.maximum(1 - abs(middles[:, None] - middles) / jnp.maximum(width, 1), 0)
-    return middles[(triangles * counts).sum(1).argmax()]
-
-
-def _centroids(model: EventModel) -> Float[Array, " V"]:
-    """The mean cosine between the hits and the vertex at each radius, made never to fall."""
-    sines = (jnp.arange(ZONES, dtype=model.radii.dtype) + 0.5) / ZONES
-    distances = straight_distances(model.radii[:, None], model.sensor_radius)
-    light = model.later[:, 0, :, 0] * sines / distances**2
-    return jax.lax.cummax(light @ (1 - 2 * sines**2) / light.sum(1))
-
-
-def _start(model: EventModel, summed: _Sum, centroids: Array) -> Array:
-    """From the centroid of the brightest flash, and the peak of its time residuals."""
-    crossing = model.sensor_radius * model.index / SPEED_OF_LIGHT
-    step: Any = model.duration / _SEARCH_BINS
-    counts = summed(lambda hits: _histogram(hits.times / step, hits.light, _SEARCH_BINS))
-    flash = _brightest(counts, (crossing / 2 + 10) / step) * step
-    early = crossing + 10 + step
-    late = 2 * crossing + 30 + step
-
-    def moments(hits: _Hits) -> Array:
-        light = hits.light * ((hits.times > flash - early) & (hits.times < flash + late))
-        directions = jnp.stack(hits.channels[:3]) * hits.channels.inverse_radius
-        return jnp.append((directions * light).sum(1), light.sum())
-
-    sums = summed(moments)
-    light = jnp.maximum(sums[3] - model.channels.dark.sum() * (early + late), sums[3] / 3) + 1e-3
-    length = jnp.linalg.norm(sums[:3]) + 1e-6
-    radius = jnp.minimum(jnp.interp(length / light, centroids, model.radii), 0.95 * model.radii[-1])
-    event = jnp.append(sums[:3] * radius / length, jnp.stack([flash - early - crossing, 1]))
-
-    step = (2 * early + crossing) / _SEARCH_BINS
-
-    def residuals(hits: _Hits) -> Array:
-        delays = hits.times - model.arrival(event, hits.channels)
-        return _histogram(delays / step, hits.light, _SEARCH_BINS)
-
-    peak = _brightest(summed(residuals), (crossing / 8 + 2) / step) * step
-    event = event.at[3].add(peak - model.edges[model.rates[0, -1, 0].argmax()])
-    return event.at[4].set(jnp.log(light / (model.even_signal(event) + 1e-6)))
 
 
 def _local_signal(model: EventModel, anchor: Array, is_rough: Array) -> Callable[[Array], Array]:
@@ -145,7 +80,7 @@ def _local_signal(model: EventModel, anchor: Array, is_rough: Array) -> Callable
 
 
 def _products(
-    model: EventModel, u: Array, is_blurred: Array, hits: _Hits
+    model: EventModel, u: Array, is_blurred: Array, hits: HitBlock
 ) -> Float[Array, "6 6 lanes"]:
     """The hits' scores and log-likelihood, times their scores and 1.
 
@@ -199,7 +134,7 @@ def _newton_step(model: EventModel, point: _Point) -> Array:
     return step - inwards * beyond / (outwards @ inwards + 1e-12)
 
 
-def _descend(model: EventModel, summed: _Sum, start: Array, is_blurred: Array) -> _Point:
+def _descend(model: EventModel, summed: Sum, start: Array, is_blurred: Array) -> _Point:
     """Fisher scoring, in which a step that loses is shortened.
 
     The likelihood has a slight kink at each point of the tables, so a descent ends when its step is
@@ -233,7 +168,7 @@ def _gain(point: _Point, step: Array) -> Array:
     return (step[:, None] * point.information * step).sum() / 2
 
 
-def _optimum(model: EventModel, summed: _Sum, start: Array) -> _Point:
+def _optimum(model: EventModel, summed: Sum, start: Array) -> _Point:
     """First on blurred tables, whose optimum is wide, and then on the true ones until it rests."""
 
     def descend(state: tuple[_Point, Array, Array]) -> tuple[_Point, Array, Array]:
@@ -247,7 +182,18 @@ def _optimum(model: EventModel, summed: _Sum, start: Array) -> _Point:
     return jax.lax.while_loop(lambda state: state[-1], descend, state)[0]
 
 
-def _distributions(model: EventModel, event: Event, hits: _Hits) -> tuple[Array, Array]:
+def _margin(model: EventModel, event: Event) -> Array:
+    """The window must show a quiet stretch before the first light, and half the direct light.
+
+    Without that stretch, the tail of an earlier event would pass for a faint one.
+    """
+    crossing = model.sensor_radius * model.index / SPEED_OF_LIGHT
+    first = event[3] + crossing * (1 - jnp.linalg.norm(event[:3]) / model.sensor_radius)
+    quiet = jnp.minimum(crossing / 2, model.duration / 20)
+    return jnp.minimum(first - quiet, model.duration - event[3] - crossing)
+
+
+def _distributions(model: EventModel, event: Event, hits: HitBlock) -> tuple[Array, Array]:
     """`Fit.quantiles` and `Fit.unexplained`.
 
     The first of n photoelectrons comes after t with the chance (Q(t) / Q(start))^n. At the hits'
@@ -260,29 +206,28 @@ def _distributions(model: EventModel, event: Event, hits: _Hits) -> tuple[Array,
     places = jnp.clip(1 - after, 0, 1 - 1e-6) * QUANTILES
     dark_shares = hits.used * channels.dark / model.rate(event, channels, times)
     return (
-        _histogram(places, hits.used, QUANTILES),
-        _histogram(times * (QUANTILES / model.duration), dark_shares, QUANTILES),
+        histogram(places, hits.used, QUANTILES),
+        histogram(times * (QUANTILES / model.duration), dark_shares, QUANTILES),
     )
 
 
 @jax.default_matmul_precision("highest")
 def fit_batch(model: EventModel, batch: Batch, together: int | None = None) -> Fit:
     """Fit each event. A GPU should take many `together`, and a CPU is faster with one at a time."""
-    every = _Hits(model.channels.at(batch.rows), batch.times, batch.charges, batch.times)
-    centroids = _centroids(model)
+    every = HitBlock(model.channels.at(batch.rows), batch.times, batch.charges, batch.times)
+    centroids = mean_cosines(model)
 
     def fit(span: tuple[Array, Array]) -> Fit:
         start, count = span
 
-        def summed(function: Callable[[_Hits], Any]) -> Any:
+        def summed(function: Callable[[HitBlock], Any]) -> Any:
             def of_block(block: Array) -> Any:
                 def cut(column: Array) -> Array:
                     return jax.lax.dynamic_slice_in_dim(column, start + block * BLOCK, BLOCK)
 
                 used = block * BLOCK + jnp.arange(BLOCK, dtype=count.dtype) < count
-                return function(
-                    jax.tree.map(cut, every)._replace(used=used.astype(every.times.dtype))
-                )
+                hits = stored(jax.tree.map(cut, every))
+                return function(hits._replace(used=used.astype(hits.times.dtype)))
 
             zero = jax.tree.map(jnp.zeros_like, jax.eval_shape(of_block, count))
             return jax.lax.fori_loop(
@@ -292,14 +237,14 @@ def fit_batch(model: EventModel, batch: Batch, together: int | None = None) -> F
                 zero,
             )
 
-        point = _optimum(model, summed, _start(model, summed, centroids))
+        point = _optimum(model, summed, first_guess(model, summed, centroids))
         event = jnp.stack(_event(point.u))
         errors = jnp.sqrt(jnp.diag(_covariance(model, point))).at[4].multiply(event[4])
         left = _gain(point, _newton_step(model, point))
         distributions = summed(functools.partial(_distributions, model, event))
-        return Fit(event, errors, left, point.value, *distributions)
+        return Fit(event, errors, left, point.value, _margin(model, event), *distributions)
 
-    shapes = (5, 5, (), (), QUANTILES, QUANTILES)
+    shapes = (5, 5, (), (), (), QUANTILES, QUANTILES)
     blank = Fit(*(jnp.zeros(shape, batch.times.dtype) for shape in shapes))
 
     def fit_if_possible(span: tuple[Array, Array]) -> Fit:

@@ -22,8 +22,9 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from ifejax.errors import InputError, Problem
 from ifejax.experiment.hit_tables import (
     ZONES,
-    half_sine,
     photoelectrons_of,
+    sight,
+    stored,
     straight_distances,
     time_coordinate,
     within,
@@ -35,10 +36,6 @@ from ifejax.parts import Node, pytree_method
 PARAMETERS = ("x", "y", "z", "t0", "energy")
 Event = Float[Array, " 5"]  # in that order, with t0 counted from the window's start
 
-# XLA would repeat a chain of arithmetic for each of its uses, and inside a gather it would run it
-# with no vector instructions. Storing the results that are shared makes a fit five times faster.
-stored = jax.lax.optimization_barrier
-
 
 class Channels(NamedTuple):
     """Some sensors, as the likelihood takes them."""
@@ -48,7 +45,6 @@ class Channels(NamedTuple):
     z: Float[Array, " n"]
     inverse_radius: Float[Array, " n"]
     area: Float[Array, " n"]  # times the efficiency
-    delay: Float[Array, " n"]  # beside the straight flight's
     dark: Float[Array, " n"]  # per ns
     spread: Int[Array, " n"]  # the number of its class
 
@@ -87,7 +83,8 @@ class EventModel(Node):
     edges: Float[Array, " T+1"]  # in ns after the straight flight
     rates: Float[Array, "V K Z T"]  # `binned_hits` per ns. The last class is a blurred one.
     later: Float[Array, "V K Z T+1"]  # all of them that come after each edge
-    index: Float[Array, ""]
+    index: Float[Array, ""]  # of the straight flight
+    buffer_index: Float[Array, ""]
     sensor_radius: Float[Array, ""]
     channels: Channels
     area: Float[Array, ""]  # of them all
@@ -174,12 +171,9 @@ class EventModel(Node):
     def _view(self, event: Event, channels: Channels) -> tuple[Array, Array, Array]:
         """Each sensor's place among the zones, its factor on the tables, and its flight's end."""
         x, y, z, t0, energy = event
-        along = x * channels.x + y * channels.y + z * channels.z
-        cosine = along * channels.inverse_radius * (1 / self._place(event)[0])
-        square = (channels.x - x) ** 2 + (channels.y - y) ** 2 + (channels.z - z) ** 2 + 1e-4
-        cosine, square = stored((cosine, square))
-        arrival = t0 + channels.delay + jnp.sqrt(square) * (self.index / SPEED_OF_LIGHT)
-        return half_sine(cosine) * ZONES - 0.5, energy * channels.area / square, stored(arrival)
+        vertex = (x, y, z, self._place(event)[0])
+        seen = sight(vertex, channels, self.sensor_radius, (self.index, self.buffer_index))
+        return seen.zone - 0.5, energy * channels.area * seen.factor, stored(t0 + seen.flight)
 
     def _read(self, table: Array, event: Event, spread: Array, zone: Array, time: Array) -> Array:
         """A table, interpolated at places among its zones and its times."""

@@ -108,16 +108,17 @@ def event_model(
     else:
         tables = _rates_and_tails(medium, plan, grid)
 
-    area, delay = hit_tables.sensor_corrections(*optics, sensors, index, xp)
+    area = hit_tables.effective_areas(*optics, sensors, xp)
     dark = np.maximum(sensors.dark_rate, _LEAST_DARK_RATE) * 1e-9
     inverse_radius = 1 / np.linalg.norm(sensors.positions, axis=1)
-    columns = (sensors.x, sensors.y, sensors.z, inverse_radius, area, delay, dark)
+    columns = (sensors.x, sensors.y, sensors.z, inverse_radius, area, dark)
     return EventModel(
         sensors=sensors,
         window=window,
         radii=grid.radii,
         edges=grid.edges,
         index=grid.index,
+        buffer_index=as_array(optics[0].emission_mean(optics[1].outside_index)),
         sensor_radius=grid.sensor_radius,
         channels=Channels._make(
             [*map(as_array, columns), jax.device_put(classes.astype(np.int32))]

@@ -93,9 +93,10 @@ def reconstruct(
         if folder is None:
             parts = fit_all(None)
         else:
-            fingerprint = cache.entry_name(
-                (model.window, repr(model.sensors), jax.tree.leaves(model))
-            )
+            # Of the inputs, since two kinds of processor may round the tables differently.
+            leaves, structure = jax.tree.flatten(vessel_plan(project, name))
+            readout = (repr(model.sensors), model.window, resolution)
+            fingerprint = cache.entry_name((repr(structure), leaves, readout))
             with shared_work(folder, fingerprint, _STORE, _create, overwrite) as work:
                 parts = fit_all(work / _STORE)
             if not is_first:

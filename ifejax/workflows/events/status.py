@@ -11,10 +11,11 @@ STATUSES = {
     "ok": "",
     "too_few_hits": f"under {MIN_HITS} hits lie in the window",
     "dark_counts_only": "dark counts alone explain the hits",
+    "cut_by_window": "its light starts too near an end of the window",
     "pile_up": "one event does not explain the hits' times, as when two share the window",
     "not_converged": "the fit found no optimum",
 }
-OK, TOO_FEW_HITS, DARK_COUNTS_ONLY, PILE_UP, NOT_CONVERGED = range(len(STATUSES))
+OK, TOO_FEW_HITS, DARK_COUNTS_ONLY, CUT_BY_WINDOW, PILE_UP, NOT_CONVERGED = range(len(STATUSES))
 
 # In log-likelihood. The best of all places and times in a window of dark counts gains under half.
 MIN_OVER_DARK = 25.0
@@ -28,16 +29,15 @@ DARK_RATE_ERROR = 0.25
 def statuses(fit: Any, counts: np.ndarray, dark_counts: float) -> np.ndarray:
     """Each event's status, from a `Fit` in NumPy. `dark_counts` is their mean in one window."""
     is_finite = np.isfinite(fit.event + fit.errors).all(1)
-    return np.select(
-        [
-            counts < MIN_HITS,
-            is_finite & (fit.over_dark < MIN_OVER_DARK),
-            is_finite & (_is_misshapen(fit.quantiles) | _has_flash(fit.unexplained, dark_counts)),
-            ~(is_finite & (fit.left < MAX_LEFT)),
-        ],
-        [np.array(code) for code in (TOO_FEW_HITS, DARK_COUNTS_ONLY, PILE_UP, NOT_CONVERGED)],
-        OK,
-    ).astype(np.int8)
+    is_mixed = _is_misshapen(fit.quantiles) | _has_flash(fit.unexplained, dark_counts)
+    conditions = {
+        TOO_FEW_HITS: counts < MIN_HITS,
+        DARK_COUNTS_ONLY: is_finite & (fit.over_dark < MIN_OVER_DARK),
+        CUT_BY_WINDOW: is_finite & (fit.margin < 0),
+        PILE_UP: is_finite & is_mixed,
+        NOT_CONVERGED: ~(is_finite & (fit.left < MAX_LEFT)),
+    }
+    return np.select([*conditions.values()], [np.array(code) for code in conditions], OK)
 
 
 def _deviance(counts: np.ndarray, mean: np.ndarray) -> np.ndarray:

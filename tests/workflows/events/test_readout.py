@@ -92,6 +92,7 @@ def test_chance_alone_marks_hardly_any_event(hits):
         errors=np.ones((count, 5)),
         left=np.zeros(count),
         over_dark=np.full(count, 100),
+        margin=np.ones(count),
         quantiles=RANDOM.poisson(hits / QUANTILES, (count, QUANTILES)),
         unexplained=RANDOM.poisson(hits / 4 / QUANTILES, (count, QUANTILES)),
     )

@@ -21,7 +21,7 @@ from ifejax.io.events import write_hits
 from ifejax.workflows.events import blocks, fitter
 from ifejax.workflows.events.simulation import even_vertices
 
-pytestmark = [pytest.mark.slow, pytest.mark.accuracy]
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 KEYS = ("x", "y", "z", "t0", "energy")
 TOTAL_REFLECTION = 1590  # cm
 
@@ -137,13 +137,14 @@ def test_sensors_off_the_sphere_and_a_large_opening(project, with_sensors):
     assert abs(np.mean(reconstructed(project, hits).events["x"] - truth.x)) > 20
 
 
-def test_an_event_that_the_window_cuts_keeps_its_energy(project):
-    truth = dataclasses.replace(scattered(60, 2, 4), t0=np.repeat([-60, 830], 30))
+def test_a_lost_tail_costs_no_energy_and_a_lost_front_is_marked(project):
+    truth = dataclasses.replace(scattered(90, 2, 4), t0=np.repeat([850, -150, -300], 30))
     events = reconstructed(project, ife.simulate_events(project, truth, traced=True)).events
-    assert set(events["status"]) == {"ok"}
-    assert events["hits"].mean() < 0.9 * (2 * 1650 + 500)
-    pulls = (events["energy"] - 2) / events["energy_error"]
-    assert abs(pulls.mean()) < 0.4 and pulls.std() < 1.3
+    assert set(events["status"][:30]) == {"ok"}
+    assert events["hits"][:30].mean() < 0.9 * (2 * 1650 + 500)
+    pulls = ((events["energy"] - 2) / events["energy_error"])[:30]
+    assert abs(pulls.mean()) < 0.55 and pulls.std() < 1.3
+    assert "ok" not in events["status"][30:] and "cut_by_window" in events["status"][30:]
 
 
 def test_drawn_hits_are_distributed_as_traced_ones(project):

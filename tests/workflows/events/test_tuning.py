@@ -13,7 +13,7 @@ from ifejax.experiment import calibration
 from ifejax.io.project.reader import load_draft
 from ifejax.parts import on_host
 
-pytestmark = [pytest.mark.slow, pytest.mark.accuracy]
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 TRUTH = {
     "measurements.hits.detector.scale": 24000,
     "measurements.hits.geometry.outside_absorption": 0.000269,
