@@ -10,6 +10,7 @@ from lab import Lab
 from ifejax.compiling import keep_traces
 
 jax.config.update("jax_enable_x64", True)
+gc.set_threshold(200_000, 50, 50)  # as in the command: tracing makes many objects, little garbage
 
 
 def pytest_addoption(parser):
