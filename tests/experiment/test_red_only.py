@@ -9,6 +9,7 @@ import scipy.linalg
 from synthetic import CASES
 
 import ifejax as ife
+from ifejax.experiment.accuracy import signal_of
 from ifejax.io.project.reader import load_draft
 from ifejax.parts import updated
 
@@ -88,9 +89,8 @@ def test_hit_times_from_the_centre_against_the_monte_carlo():
     medium = updated(case.medium, reemission="red_only")
     project = ife.Project(medium, {"m": case.measurements["decay_centre"]})
     traced = ife.monte_carlo(project, "m", 3_000_000)
-    assert (
-        abs(project.predict()["m"] - traced.signal) - 3 * traced.error
-    ).max() < 0.008 * traced.peak
+    signal = signal_of(project.medium, project.plan("m"))  # the project has compiled this already
+    assert (abs(signal - traced.signal) - 3 * traced.error).max() < 0.008 * traced.peak
 
 
 @pytest.mark.quick
