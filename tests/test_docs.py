@@ -64,9 +64,11 @@ CHECKS = {
     "python.md": check_python_page,
     "architecture.md": check_the_new_job,
 }
+MARKS = dict.fromkeys(["instrument.md", "titrations.md"], pytest.mark.optimised)
+WITH_CODE = [name for name, text in TEXTS.items() if BLOCK.search(text)]
 
 
-@pytest.mark.parametrize("page", [name for name, text in TEXTS.items() if BLOCK.search(text)])
+@pytest.mark.parametrize("page", [pytest.param(n, marks=MARKS.get(n, ())) for n in WITH_CODE])
 @pytest.mark.slow
 def test_a_page_can_be_followed_word_for_word(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "fits", tmp_path / "fits")

@@ -88,6 +88,7 @@ EXCIMER = EMISSION + 0.1 * ABSORBANCES[:, None] * np.exp(-(((X - 690) / 20) ** 2
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     "changes, code",
     [
@@ -129,6 +130,7 @@ def test_bad_input(changes, message):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("beam_width", ["0.3", "0"])
 def test_a_days_two_commands(beam_width, tmp_path, monkeypatch):
     shutil.copytree(CASES / "day", tmp_path, dirs_exist_ok=True)
@@ -163,6 +165,7 @@ def test_a_days_two_commands(beam_width, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_an_absorbance_from_another_solvent_is_not_taken_for_an_offset():
     x, absorbance = np.loadtxt(CASES / "day/standard_abs.csv", delimiter=",", skiprows=1).T
     files = {4: CASES / "day/standard_4uM.csv", 20: CASES / "day/standard_20uM.csv"}
@@ -177,6 +180,7 @@ def test_an_absorbance_from_another_solvent_is_not_taken_for_an_offset():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_worked_example_gives_its_readmes_table(tmp_path, monkeypatch):
     shutil.copytree(Path(__file__).parents[3] / "fits/day", tmp_path, dirs_exist_ok=True)
     shutil.rmtree(tmp_path / "result", ignore_errors=True)

@@ -66,6 +66,7 @@ def test_a_corrected_point_keeps_its_own_error():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_control_removes_the_error_of_a_misplaced_window():
     off = {"window": (0.5, 0.7)}
     series = points(quenching(4000), **off)
@@ -139,6 +140,7 @@ def test_a_complex_may_be_dark_or_far_brighter(brightness):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_shift_is_named_and_one_wavelength_mends_it():
     series = points(BINDS, shift=-8)
     result = titrate(series, uncertainties=KNOWN_CELL)
@@ -149,6 +151,7 @@ def test_a_shift_is_named_and_one_wavelength_mends_it():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_small_shift_is_allowed_for_but_is_not_no_interaction():
     result = titrate(points(binding(12e-6, 0.6), shift=-2.5), uncertainties=KNOWN_CELL)
     assert result.trusted and codes(result) == {"slight-shift"}
@@ -175,6 +178,7 @@ def glowing(series):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     ("series", "settings", "code"),
     [
@@ -200,6 +204,7 @@ def test_scatter_widens_the_uncertainty():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_raman_line_can_be_masked():
     series = points(BINDS, excitation=295)
     for point in series:
@@ -224,6 +229,7 @@ def test_the_saved_project_gives_the_same_constants_and_totals(law, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_totals_cover_the_errors():
     """Pipetting, drift, the window and the stocks are each drawn as the defaults assume."""
     random = np.random.default_rng(0)
