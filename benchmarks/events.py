@@ -25,15 +25,23 @@ TRACED = 1000  # events, which the longer files repeat
 LONG = 100_000
 
 
-def command(folder, *words):
-    """The seconds by the clock, the seconds of CPU and the peak memory in GB of one command."""
+# A child's own peak memory. That which the system reports to its parent includes the parent's.
+PROGRAM = """
+import os, sys
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv.pop(1))])
+from ifejax.cli import run
+assert run() == 0
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+
+
+def command(folder, cores, *words):
+    """The seconds by the clock, and the peak memory in GB, of one command on so many cores."""
     environment = os.environ | {"IFEJAX_CACHE_DIR": str(folder / "cache")}
-    line = [sys.executable, "-m", "ifejax", *map(str, words), "--overwrite"]
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    line = [sys.executable, "-c", PROGRAM, *map(str, (cores, *words)), "--overwrite"]
     start = time.perf_counter()
-    _, status, usage = os.wait4(subprocess.Popen(line, env=environment, **quiet).pid, 0)
-    assert status == 0, line
-    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20
+    output = subprocess.run(line, env=environment, capture_output=True, check=True).stdout
+    return time.perf_counter() - start, int(output.split()[-1]) / 2**20
 
 
 def quality(fits, truth):
@@ -67,23 +75,17 @@ def run():
         yield "baseline: an event", f"{1e3 * usual:.1f} ms of CPU, on one core"
         yield "baseline", quality(fits, truth)
 
-        def reconstruct(file):
-            return command(
-                folder, "reconstruct", case / "project.toml", file, "--out", folder / "out"
-            )
-
-        for label, file, count in (
-            ("cold", short, TRACED),
-            ("warm", short, TRACED),
-            ("warm", long, LONG),
+        for state, cores, file, count in (
+            ("cold", 2, short, TRACED),
+            ("warm", 2, short, TRACED),
+            ("warm", 2, long, LONG),
+            ("warm", 1, long, LONG),
         ):
-            clock, cpu, memory = reconstruct(file)
-            figures = (
-                f"{clock:.1f} s in {memory:.2f} GB; {1e3 * cpu / count:.2f} ms of CPU an event;"
-                f" {usual * count / clock:.1f} times the baseline's rate by the clock, and"
-                f" {usual * count / cpu:.1f} times by CPU"
-            )
-            yield f"`ifejax reconstruct`, {label}, {count} events", figures
+            words = ("reconstruct", case / "project.toml", file, "--out", folder / "out")
+            clock, memory = command(folder, cores, *words)
+            ratio = usual * count / clock
+            figures = f"{clock:.1f} s in {memory:.2f} GB, {ratio:.1f} times the baseline's rate"
+            yield f"`ifejax reconstruct`, {state}, {count} events, {cores} cores", figures
         fits = np.loadtxt(
             folder / "out" / "events.csv",
             float,
@@ -94,7 +96,7 @@ def run():
         )
         yield "ifejax", quality(fits, truth)
 
-        clock, cpu, memory = command(folder, "fit", case / "untuned.toml", "--out", folder / "fit")
+        clock, memory = command(folder, 2, "fit", case / "untuned.toml", "--out", folder / "fit")
         yield "`ifejax fit` of a source's 80 events, cold", f"{clock:.0f} s in {memory:.1f} GB"
         found = json.loads((folder / "fit" / "result.json").read_text())["parameters"]
         for path, estimate in found.items():

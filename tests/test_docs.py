@@ -59,7 +59,15 @@ def check_the_new_job(names):
     assert "Mean wavelength" in Path("mean_wavelength/report.html").read_text()
 
 
+def check_events_page(names):
+    """The designer's gradient, against finite differences."""
+    below, above = (names["with_slope"](x)[0] for x in (-0.02, 0.02))
+    assert names["slope"] == pytest.approx((above - below) / 0.04, rel=0.02)
+    assert abs(names["slope"]) > 1e-3 and np.isfinite(names["score"]).all()
+
+
 CHECKS = {
+    "events.md": check_events_page,
     "index.md": check_first_page,
     "python.md": check_python_page,
     "architecture.md": check_the_new_job,

@@ -93,10 +93,9 @@ def expansion_warnings(exact: FitProblem, centre: Point, u: np.ndarray) -> Itera
     along = np.linalg.svd(scaled, full_matrices=False)[0][:, 0]
     for x in values[np.argsort(along)[[len(along) // 40, -1 - len(along) // 40]]]:
         stand_in = centre.at_values(x)
-        miss = abs(
-            centre.at_values(x, centre.problem.changed(model=exact.posterior.model)).value
-            - stand_in.value
-        )
+        signal, _, _ = exact.posterior.model.tangents(x, np.zeros((0, len(x))), 1)
+        misfit = exact.observations.misfit
+        miss = abs(misfit(exact.observations.expectation(signal)) - misfit(stand_in.mean))
         if not miss < MAX_MISS:
             what = (
                 "The events' model was sampled through its expansion round the best fit, which is"
