@@ -31,7 +31,7 @@ from .io.events import read_hits as read_hits
 from .io.events import read_sensors as read_sensors
 from .io.events import read_vertices as read_vertices
 from .io.instruments import read as read
-from .io.interchange import read_material as read_material
+from .io.interchange.reader import read_material as read_material
 from .io.project.reader import load as load
 from .medium import Component as Component
 from .medium import Medium as Medium

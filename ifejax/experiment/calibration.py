@@ -6,7 +6,7 @@ sensors of energy × area / distance², for the share of the bin in which the se
 
 A readout of first hits listens until its sensor fires. The other photoelectrons of the charge then
 count in one more bin, for all the rest of the window. That is the events' own likelihood, written
-as Poisson counts (Holford, 1980).
+as Poisson counts, as in survival analysis with a piecewise constant hazard.
 """
 
 from collections.abc import Iterator
@@ -167,9 +167,9 @@ def binned(
 
     # For light and for dark counts: the exposure in the whole window, and after a first hit.
     exposures = np.zeros((2, 2, *shape))
-    dark = sensors.dark_rate * 1e-9
+    dark = sensors.live_dark_rate * 1e-9
     counts = np.zeros((2, *shape))
-    hits = hits[within(window, hits.time)]
+    hits = hits[within(window, hits.time) & (sensors.efficiency > 0)[sensors.rows(hits)]]
     hits = hits[np.argsort(hits.event, kind="stable")]
     starts, ends = np.searchsorted(hits.event, np.stack([vertices.event, vertices.event + 1]))
     for i, (group, vertex) in enumerate(zip(groups, vertices.positions, strict=True)):

@@ -124,6 +124,11 @@ class Sensors(_Table):
         """A row of x, y and z for each sensor."""
         return np.column_stack([self.x, self.y, self.z])
 
+    @property
+    def live_dark_rate(self) -> np.ndarray:
+        """A dead sensor's hits say nothing of an event, so fits leave them out."""
+        return self.dark_rate * (self.efficiency > 0)
+
     @cached_property
     def _lookup(self) -> np.ndarray | None:
         """The row of each number, unless they are too sparse. It is 20 times a search's speed."""

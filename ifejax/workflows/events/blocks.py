@@ -36,10 +36,10 @@ class Fitted(NamedTuple):
     event: np.ndarray
     values: np.ndarray  # x, y, z, t0 and energy
     errors: np.ndarray
-    hits: np.ndarray  # within the window
+    hits: np.ndarray  # within the window, on live sensors
     hits_outside: np.ndarray
     status: np.ndarray
-    quantiles: np.ndarray  # one row: `Fit.quantiles`, summed over the events with light
+    quantiles: np.ndarray  # one row: `Fit.quantiles`, summed over the usable events
 
     @classmethod
     def joined(cls, parts: Iterable["Fitted"]) -> "Fitted":
@@ -92,12 +92,13 @@ def fit_block(model: EventModel, hits: Hits) -> Fitted:
     rows = model.sensors.rows(hits)
     starts = np.flatnonzero(np.append(True, hits.event[1:] != hits.event[:-1]))
     is_inside = within(model.window, hits.time)
-    counts = np.add.reduceat(is_inside, starts, dtype=np.int64)
+    is_used = is_inside & (model.sensors.efficiency > 0)[rows]
+    counts = np.add.reduceat(is_used, starts, dtype=np.int64)
     columns = [rows.astype(np.int32), (hits.time - model.window[0]).astype(np.float32), None]
     if hits.charge is not None:
         columns[2] = photoelectrons_of(hits).astype(np.float32)
-    if not is_inside.all():
-        columns = [None if column is None else column[is_inside] for column in columns]
+    if not is_used.all():
+        columns = [None if column is None else column[is_used] for column in columns]
 
     together = None if jax.default_backend() == "cpu" else BATCH_EVENTS
     with jax.enable_x64(False):
@@ -105,7 +106,7 @@ def fit_block(model: EventModel, hits: Hits) -> Fitted:
     parts = [[np.asarray(column, float)[:size] for column in fit] for fit, size in calls]
     fit: Any = Fit._make(map(np.concatenate, zip(*parts, strict=True)))
 
-    codes = status.statuses(fit, counts, model.sensors.dark_rate.sum() * 1e-9 * model.duration)
+    codes = status.statuses(fit, counts, model.sensors.live_dark_rate.sum() * 1e-9 * model.duration)
     has_light = (codes != status.TOO_FEW_HITS) & (codes != status.DARK_COUNTS_ONLY)
     fit.event[:, 3] += model.window[0]
     return Fitted(
@@ -113,7 +114,7 @@ def fit_block(model: EventModel, hits: Hits) -> Fitted:
         values=np.where(has_light[:, None], fit.event, np.nan),
         errors=np.where(has_light[:, None], fit.errors, np.nan),
         hits=counts,
-        hits_outside=np.diff(starts, append=len(hits)) - counts,
+        hits_outside=np.add.reduceat(~is_inside, starts, dtype=np.int64),
         status=codes,
         quantiles=fit.quantiles[codes == status.OK].sum(0, keepdims=True),
     )

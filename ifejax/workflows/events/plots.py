@@ -1,10 +1,10 @@
 """Pictures of reconstructed events, and of a detector's resolution."""
 
 import functools
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
-import xarray
 from jaxtyping import Array
 from matplotlib.figure import Figure
 
@@ -14,6 +14,9 @@ from ifejax.optics.readout import Hits
 from ifejax.report import style
 from ifejax.workflows.events.likelihood import Event, EventModel
 from ifejax.workflows.events.truth import Comparison
+
+if TYPE_CHECKING:
+    import xarray
 
 _SENSOR_EVENTS = 200_000  # sensors × events in the plot of time residuals, which sums over both
 _LABELS = {
@@ -129,7 +132,7 @@ def one_event(model: EventModel, hits: Hits, event: np.ndarray) -> Figure:
     return figure
 
 
-def resolution_figure(table: xarray.Dataset) -> Figure:
+def resolution_figure(table: "xarray.Dataset") -> Figure:
     """From `event_resolution`: a curve for each energy, and the light's non-uniformity."""
     figure = style.new_figure(11, 3.5)
     position, energy, light = figure.subplots(1, 3)

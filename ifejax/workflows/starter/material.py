@@ -11,7 +11,7 @@ import numpy as np
 
 from ifejax.errors import InputError, Problem
 from ifejax.experiment.observables import OBSERVABLES
-from ifejax.io.interchange import read_material
+from ifejax.io.interchange.reader import read_material
 from ifejax.io.interchange.tables import printable
 from ifejax.io.project.fields import declared_fields
 from ifejax.io.project.medium_tables import FROM_ABSORPTION

@@ -1,6 +1,6 @@
 import pytest
 
-from ifejax.io.interchange import read_material
+from ifejax.io.interchange.reader import read_material
 
 
 @pytest.fixture

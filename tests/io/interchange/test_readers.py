@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ifejax as ife
-from ifejax.io.interchange import read_material
+from ifejax.io.interchange.reader import read_material
 from ifejax.io.interchange.waveforms import Timing, fitted_timing
 
 HC = 1239.841984

@@ -107,7 +107,7 @@ def test_other_events_beyond_total_reflection(project, model, assert_good):
     offsets = np.column_stack([events[key] for key in "xyz"]) - truth.positions
     assert table.position_resolution.mean() == pytest.approx(offsets.std(), rel=0.08)
     assert table.energy_resolution.mean() == pytest.approx(events["energy"].std() / 1.1, rel=0.1)
-    dark = model.sensors.dark_rate.sum() * 1e-6
+    dark = model.sensors.live_dark_rate.sum() * 1e-6
     assert table.photoelectrons.mean() == pytest.approx(
         (events["hits"].mean() - dark) / 1.1, rel=0.01
     )
@@ -163,12 +163,14 @@ def test_events_that_cannot_be_used_are_marked_and_stop_nothing(project, with_se
             table, event=np.full(len(table), number), time=table.time + delay
         )
 
+    sensors = project.measurements["hits"].sensors
     first = hits[hits.event == 0]
     dark = ife.simulate_events(project, ife.Vertices(0, 0, 0, 0, 0.0), traced=True)
     second = ife.Vertices(0, 900, 0, 0, 0.3, 180.0)
     second = ife.simulate_events(with_sensors(dark_rate=0), second, traced=True)
     mixed = joined(
         numbered(first, 9),
+        ife.Hits([9] * 200, sensors.sensor[sensors.efficiency.argmin()], 700.0),  # a masked one
         numbered(first[:4], 1),
         numbered(dark, 2),
         *(numbered(first, 3), numbered(second, 3)),

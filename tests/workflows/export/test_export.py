@@ -12,7 +12,7 @@ from synthetic import CASES, GRID, band, dye
 
 import ifejax as ife
 from ifejax.cli import main
-from ifejax.io.interchange import read_material
+from ifejax.io.interchange.reader import read_material
 from ifejax.io.project.reader import load_draft
 from ifejax.montecarlo import trace_light
 from ifejax.montecarlo.walks.cell import Cell

@@ -5,8 +5,8 @@ import pytest
 
 import ifejax as ife
 from ifejax.cli import main
-from ifejax.io.interchange import read_material
 from ifejax.io.interchange.pathways import SHORTEST, Pathways
+from ifejax.io.interchange.reader import read_material
 from ifejax.io.project.reader import load_draft
 from ifejax.parts import on_host
 
