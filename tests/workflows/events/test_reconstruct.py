@@ -12,12 +12,14 @@ import sys
 import jax
 import numpy as np
 import pytest
+import xarray
 from scipy import stats
 from synthetic import quietly
 
 import ifejax as ife
 from ifejax.cli import main
 from ifejax.io.events import write_hits
+from ifejax.workflows.detector import run
 from ifejax.workflows.events import blocks, fitter
 from ifejax.workflows.events.simulation import even_vertices
 
@@ -111,6 +113,24 @@ def test_other_events_beyond_total_reflection(project, model, assert_good):
     assert table.photoelectrons.mean() == pytest.approx(
         (events["hits"].mean() - dark) / 1.1, rel=0.01
     )
+
+
+def test_the_detector_s_folder_has_the_resolution(project, model, tmp_path, monkeypatch):
+    light = xarray.Dataset(
+        dict.fromkeys(("light", "error"), ("radius", [1.0])),
+        {"radius": [0.0]},
+        {"total_reflection_radius": TOTAL_REFLECTION, "vessel_radius": 1770},
+    )
+    monkeypatch.setattr(run, "light_vs_radius", lambda *_, **__: light)
+    monkeypatch.setattr(run, "hit_time_map", lambda *_, **__: None)
+    run.predict_detector(project, tmp_path, radii=[0.0])
+    rows = np.genfromtxt(tmp_path / "resolution.csv", delimiter=",", names=True)
+    weak, strong = (rows[rows["energy_MeV"] == energy] for energy in (1, 4))
+    assert len(weak) > 10 and list(weak["radius_cm"]) == list(strong["radius_cm"])
+    # Counting photoelectrons sets the limit, and dark counts and the vertex add a little to it.
+    counting = strong["energy_resolution"] * np.sqrt(4 * strong["photoelectrons"])
+    assert counting.min() > 1 and counting.max() < 1.15
+    assert weak["position_resolution"] == pytest.approx(2 * strong["position_resolution"], rel=0.1)
 
 
 def test_the_errors_of_first_hits_are_right(project, model):
