@@ -61,8 +61,8 @@ def check_the_new_job(names):
 
 def check_events_page(names):
     """The designer's gradient, against finite differences."""
-    below, above = (names["with_slope"](x)[0] for x in (-0.02, 0.02))
-    assert names["slope"] == pytest.approx((above - below) / 0.04, rel=0.02)
+    below, above = (float(names["with_slope"](x)[0]) for x in (-0.02, 0.02))
+    assert float(names["slope"]) == pytest.approx((above - below) / 0.04, rel=0.02)
     assert abs(names["slope"]) > 1e-3 and np.isfinite(names["score"]).all()
 
 

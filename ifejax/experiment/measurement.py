@@ -14,6 +14,7 @@ from ifejax.experiment import calibration
 from ifejax.experiment.observables import OBSERVABLES, Observable
 from ifejax.experiment.observables.events import EVENTS
 from ifejax.experiment.plan import UNTUNED, Plan, Solver, seen_by
+from ifejax.experiment.readout_checks import checked_tables, window_of
 from ifejax.medium import Medium
 from ifejax.optics.detector import Detector
 from ifejax.optics.geometries import Geometry, Vessel
@@ -135,8 +136,7 @@ class Measurement(Part):
         self.geometry = geometry
         self.source = source
         self.inversion = inversion
-        self.sensors = sensors
-        self.events = None if events is None else (events[0], events[1])
+        self.sensors, self.events = checked_tables(sensors, events)
         self.binning = None
         self._solver = UNTUNED
         self.exposure = as_array(exposure)
@@ -149,7 +149,7 @@ class Measurement(Part):
             self.shared_detector = None
         axes = {"wavelengths": wavelengths, "times": times, "distances": distances}
         self.axis = as_array(_own_axis(self.kind, axes))
-        self.window = _window(self.axis) if sensors and self.kind.is_time_resolved else None
+        self.window = window_of(self.axis) if sensors and self.kind.is_time_resolved else None
         self.noise = _noise_model(noise)
         self.data = self._with_last_axis(as_array(data))
         self.sigma = self._with_last_axis(as_array(noise)) if self.noise == "gaussian" else None
@@ -367,15 +367,6 @@ def _own_axis(kind: Observable, axes: Mapping[str, ArrayLike | None]) -> ArrayLi
             raise InputError(Problem(key, f'"{kind.name}" has no axis.', "Remove this key."))
         raise InputError(Problem(key, f"the axis of a {kind.name} is `{own}`.", "Use that key."))
     return axes.get(str(own))
-
-
-def _window(times: Array | None) -> tuple[float, float] | None:
-    """The outer edges of the bins whose middles these are."""
-    if times is None or times.ndim != 1 or len(times) < 2:
-        return None
-    middles = np.sort(np.asarray(times, float))
-    first, last = 1.5 * middles[[0, -1]] - 0.5 * middles[[1, -2]]
-    return float(first), float(last)
 
 
 def _noise_model(noise: str | ArrayLike | None) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from jaxtyping import Array
 
 from ifejax.errors import InputError, Problem
 from ifejax.experiment.hit_tables import mean_radius, within
@@ -13,6 +14,29 @@ from ifejax.optics.source import Source
 
 OFF_THE_SPHERE = 0.1  # of its radius. The corrections are of first order in that share.
 MAX_IRF_DELAY = 10.0  # ns, within which the front stays in the tables' fine bins
+
+
+def checked_tables(
+    sensors: Sensors | None, events: tuple[Hits, Vertices] | None
+) -> tuple[Sensors | None, tuple[Hits, Vertices] | None]:
+    """A measurement's two arguments, unless they are something else, such as files' names."""
+    if not isinstance(sensors, Sensors | None):
+        raise InputError(Problem("sensors", "they are no `Sensors`.", "Use `read_sensors`."))
+    if events is None:
+        return sensors, None
+    if not isinstance(events, tuple | list) or [*map(type, events)] != [Hits, Vertices]:
+        mend = "Give the results of `read_hits` and `read_vertices`, in that order."
+        raise InputError(Problem("events", "they are not a pair of `Hits` and `Vertices`.", mend))
+    return sensors, (events[0], events[1])
+
+
+def window_of(times: Array | None) -> tuple[float, float] | None:
+    """The outer edges of the bins whose middles these are."""
+    if times is None or times.ndim != 1 or len(times) < 2:
+        return None
+    middles = np.sort(np.asarray(times, float))
+    first, last = 1.5 * middles[[0, -1]] - 0.5 * middles[[1, -2]]
+    return float(first), float(last)
 
 
 def sensor_problems(sensors: Sensors, vessel: Vessel) -> Iterator[Problem]:

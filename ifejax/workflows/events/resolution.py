@@ -18,7 +18,7 @@ from ifejax.workflows.events.simulation import usual_t0
 _DIRECTIONS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.sqrt(3)
 
 
-@functools.partial(host_jit, kept=True, static_argnames="first_hits")
+@functools.partial(host_jit, kept=True, in_cache=True, static_argnames="first_hits")
 def _at(model: EventModel, event: Event, *, first_hits: bool) -> tuple[Array, Array]:
     return model.covariance(event, first_hits), model.photoelectrons(event)
 

@@ -50,6 +50,8 @@ def test_a_sound_readout_has_no_fault():
         ({"detector": ife.Detector(background=1)}, "their own `dark_rate`"),
         ({"detector": ife.Detector(irf=ife.GaussianResponse(2, 50))}, "add it to t0"),
         ({"sensors": None, "events": (HITS, VERTICES)}, "`events` need them"),
+        ({"sensors": "sensors.csv"}, "`read_sensors`"),
+        ({"events": (VERTICES, HITS)}, "in that order"),
         ({"events": (HITS, VERTICES), "noise": 1.0}, "Remove `data`"),
         ({"events": (dataclasses.replace(HITS, sensor=200), VERTICES)}, "sensor 200"),
         ({"events": (HITS, VERTICES[:1])}, "hits and no vertex"),
