@@ -194,7 +194,7 @@ def test_events_that_cannot_be_used_are_marked_and_stop_nothing(project, with_se
         numbered(first[:4], 1),
         numbered(dark, 2),
         *(numbered(first, 3), numbered(second, 3)),
-        *(numbered(first, 4), numbered(second[::2], 4, delay=500)),
+        *(numbered(first, 4), numbered(second[::4], 4, delay=500)),
         numbered(first, 5, delay=2000),
         ife.Hits([6] * 50, 17, 300.0),
     )
