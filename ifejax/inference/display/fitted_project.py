@@ -224,9 +224,10 @@ def _contents(project: Project) -> dict[str, Any]:
             if "options" in field.metadata:
                 contents[paths.dotted((*keys, field.name))] = repr(getattr(part, field.name))
     for name, measurement in project.measurements.items():
-        for key in ("axis", "data", "sigma", "used"):
+        # The bins of events follow the values that a project was built with.
+        for key in ("axis", "data", "sigma", "used") if measurement.events is None else ():
             contents[f"measurements.{name}.{key}"] = getattr(measurement, key)
-        for key in ("sensors", "events"):  # a table's repr holds a digest of its columns
+        for key in ("sensors", "events", "window"):  # a table's repr holds a digest of its columns
             contents[f"measurements.{name}.{key}"] = repr(getattr(measurement, key))
     return contents
 

@@ -7,6 +7,8 @@ import pytest
 
 import ifejax as ife
 from ifejax.experiment import calibration, hit_tables
+from ifejax.inference.display import fitted_project
+from ifejax.parts import on_host
 from ifejax.workflows.events import status
 from ifejax.workflows.events.fitter import QUANTILES, Fit
 
@@ -105,3 +107,27 @@ def test_chance_alone_marks_hardly_any_event(hits):
             np.median(status.statuses(broken, np.full(count, hits), hits / 4))
             == status.NOT_CONVERGED
         )
+
+
+@pytest.mark.slow
+def test_a_saved_project_is_compared_by_its_events_and_not_by_their_bins():
+    """A fitted absorption moves the bins of the project that is loaded again."""
+    hits = ife.Hits(np.repeat([0, 1], 5000), RANDOM.integers(200, size=10_000), 0.0)
+    hits = dataclasses.replace(hits, time=RANDOM.uniform(5, 40, len(hits)))
+    medium = ife.juno_like(dispersion=True)
+    setup = ("decay", ife.Vessel(100, 1.333, sensor_radius=120), ife.Source(particle="PPO"))
+
+    def built(liquid, events=hits, end=100):
+        keys = {"times": np.arange(0.5, end), "sensors": SENSORS, "events": (events, VERTICES)}
+        return ife.Project(liquid, {"hits": ife.Measurement(*setup, **keys)})
+
+    def differences(*projects):
+        ours, theirs = (fitted_project._contents(on_host(x)) for x in projects)
+        return [key for key in ours if not fitted_project._same(ours[key], theirs[key])]
+
+    fitted = built(medium).replace({"components.bisMSB.absorption_scale": 30})
+    saved = built(fitted.medium)
+    assert (fitted.measurements["hits"].data != saved.measurements["hits"].data).any()
+    assert not differences(fitted, saved)
+    assert differences(fitted, built(fitted.medium, hits[1:])) == ["measurements.hits.events"]
+    assert differences(fitted, built(fitted.medium, end=99)) == ["measurements.hits.window"]
