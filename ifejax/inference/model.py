@@ -131,7 +131,7 @@ class Model:
 class DifferencedModel(Model):
     """A model whose derivatives are forward differences.
 
-    For a vessel's many zones, automatic derivatives take twice as long to compile and to run.
+    For a vessel's many zones, automatic derivatives take longer to compile and to run.
     """
 
     def tangents(

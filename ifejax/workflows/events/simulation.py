@@ -43,6 +43,12 @@ def usual_t0(window: tuple[float, float]) -> float:
     return window[0] + 0.15 * (window[1] - window[0])
 
 
+def _timed(vertices: Vertices, window: tuple[float, float]) -> Vertices:
+    if vertices.t0 is not None:
+        return vertices
+    return dataclasses.replace(vertices, t0=usual_t0(window))
+
+
 def simulate_events(
     project: Project,
     vertices: Vertices,
@@ -84,10 +90,8 @@ def _events(
     if not len(vertices) or seed < 0:
         key = "seed" if len(vertices) else "vertices"
         raise InputError(Problem(key, "", "give at least one vertex, and a seed of at least 0."))
-    if vertices.t0 is None:
-        vertices = dataclasses.replace(vertices, t0=usual_t0(window))
     draw = _traced if traced else _modelled
-    pulses = draw(project, name, vertices, np.random.default_rng(seed))
+    pulses = draw(project, name, _timed(vertices, window), np.random.default_rng(seed))
     for number, (rows, times) in zip(vertices.event, pulses, strict=True):
         times = times.round(3)
         order = np.lexsort((times, rows))
@@ -204,8 +208,7 @@ def write_events(
         table = read_vertices(vertices)
     else:
         table = even_vertices(float(vessel_plan(project, name)[2].radius), *vertices, seed)
-    if table.t0 is None:
-        table = dataclasses.replace(table, t0=usual_t0(not_none(project.measurements[name].window)))
+    table = _timed(table, not_none(project.measurements[name].window))
     files = (HITS, VERTICES)
     folder = open_folder(out, "simulate-events", files, inputs, overwrite=overwrite, seed=seed)
     with progress_bar("Simulating", len(table), True) as advance:
