@@ -4,9 +4,13 @@ import contextlib
 import sys
 import time
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 
 Advance = Callable[..., None]
 _LOG_INTERVAL = 5.0  # seconds between two lines of a log
+
+# A front end with a display of its own sets a function of the label, the steps done and the total.
+listener: ContextVar[Callable[[str, int, int | None], None]] = ContextVar("listener")
 
 
 @contextlib.contextmanager
@@ -23,10 +27,24 @@ def progress_bar(label: str, total: int | None, enabled: bool) -> Iterator[Advan
     """
     if not enabled:
         yield lambda steps=1, note="": None
+    elif tell := listener.get(None):
+        yield _told(tell, label, total)
     elif sys.stderr.isatty():
         yield from _terminal_bar(label, total)
     else:
         yield _log_lines(label, total)
+
+
+def _told(tell: Callable[[str, int, int | None], None], label: str, total: int | None) -> Advance:
+    done = 0
+
+    def advance(steps: int = 1, note: str = "") -> None:
+        nonlocal done
+        done += steps
+        tell(f"{label} {note}".rstrip(), done, total)
+
+    advance(0)
+    return advance
 
 
 def _terminal_bar(label: str, total: int | None) -> Iterator[Advance]:

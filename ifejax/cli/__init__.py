@@ -2,9 +2,11 @@
 
 import dataclasses
 import gc
+import inspect
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import cyclopts
 
@@ -13,6 +15,7 @@ from ifejax.cli.wording import Flags, showing_problems
 from ifejax.errors import InputError, as_problem, suggest
 
 COMMANDS = {
+    "app": "Open the jobs at a fluorometer in a web browser.",
     "demo": "Make a synthetic example project, fit it and write its report.",
     "read": "Print an instrument's export as clean CSV.",
     "instrument": "Fit a fluorometer's cell to a dilution series, for the jobs below.",
@@ -36,8 +39,14 @@ COMMANDS = {
 }
 # A command is the function of its name in the module of its name, if Python allows the name.
 _FUNCTIONS = {"yield": "quantum_yield", "simulate-events": "simulate_events"}
+_MODULES = {"app": "ifejax.app.command"}  # the app is built on these commands
+_NEED_NO_JAX = ("app", "read", "sheet")
 _BAD_INPUT = 2
 _INTERRUPTED = 130  # as shells report SIGINT
+
+
+class _UsageError(InputError):
+    """Arguments that are missing or unknown."""
 
 
 def run() -> int:
@@ -69,7 +78,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     flags = Flags()
     try:
         with showing_problems(flags):
-            return _dispatch(name, tokens, flags, see_help)
+            return _dispatch(tokens, flags)
+    except _UsageError as error:
+        return _fail(f"{error.worded(flags.spellings())}\n{see_help}")
     except InputError as error:
         return _fail(str(error.worded(flags.spellings())))
     except cyclopts.CycloptsError as error:
@@ -85,7 +96,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
 
 
-def _dispatch(name: str | None, tokens: list[str], flags: Flags, see_help: str) -> int:
+def declared(name: str) -> list[cyclopts.Argument]:
+    """A command's arguments, with their types, defaults and help."""
+    arguments = _app(name, Flags())[name].assemble_argument_collection(parse_docstring=True)
+    return [argument for argument in arguments if not argument.children]
+
+
+def prepare(tokens: list[str], flags: Flags) -> tuple[Callable[..., Any], inspect.BoundArguments]:
+    """The function and the arguments that these words stand for, ready to be called.
+
+    Raises:
+        InputError: with all arguments that are missing.
+        cyclopts.CycloptsError: for the first that is malformed.
+    """
+    name = tokens[0] if tokens and tokens[0] in COMMANDS else None
     app = _app(name, flags)
     try:
         command, bound, _ = app.parse_args(tokens, exit_on_error=False, print_error=False)
@@ -97,9 +121,14 @@ def _dispatch(name: str | None, tokens: list[str], flags: Flags, see_help: str) 
     else:
         problems = flags.missing()
     if problems:
-        return _fail(f"{InputError(*problems).worded(flags.spellings())}\n{see_help}")
-    if name not in (None, "read", "sheet") and command.__module__.startswith("ifejax."):
+        raise _UsageError(*problems)
+    if name not in (None, *_NEED_NO_JAX) and command.__module__.startswith("ifejax."):
         _configure_jax()
+    return command, bound
+
+
+def _dispatch(tokens: list[str], flags: Flags) -> int:
+    command, bound = prepare(tokens, flags)
     result = command(*bound.args, **bound.kwargs)
     if result is None or isinstance(result, int):  # a command that is no job, such as `read`
         return result or 0
@@ -127,7 +156,8 @@ def _app(chosen: str | None, flags: Flags) -> cyclopts.App:
         function = _FUNCTIONS.get(name, name)
         # The list of commands must import none of them. The chosen one's help is its docstring.
         text = None if name == chosen else summary
-        app.command(f"ifejax.cli.{function}:{function}", name=name, help=text, sort_key=order)
+        module = _MODULES.get(name, f"ifejax.cli.{function}")
+        app.command(f"{module}:{function}", name=name, help=text, sort_key=order)
     return app
 
 

@@ -85,8 +85,8 @@ def missing_cell_flags(given: Mapping[str, list[str]]) -> list[Problem]:
     if "instrument" in given:
         return []
     if "cell" not in given:
-        mend = f"Give one of: {', '.join(CELLS)}. Or give --instrument."
-        return [Problem("--cell", "it is missing.", mend, "missing")]
+        mend = f"Give one of: {', '.join(CELLS)}. Or give `instrument`."
+        return [Problem("cell", "it is missing.", mend, "missing")]
     shape = CELLS.get(given["cell"][0])
     if shape is None:
         return []

@@ -135,7 +135,7 @@ def missing_flags(given: Mapping[str, list[str]]) -> list[Problem]:
         needed.append("sphere_return")
     elif "blank" not in given:
         needed += method.STANDARD_KEYS
-    mends = {"standard": "Give it, or --blank for a yield in an integrating sphere."}
+    mends = {"standard": "Give it, or `blank` for a yield in an integrating sphere."}
     mends |= {key: f"Give it, or `{names[0]}`." for key, names in _BY_NAME.items()}
     problems = absent(given, "SAMPLE", "absorbance") + missing_cell_flags(given)
     return problems + [

@@ -4,7 +4,8 @@ import base64
 import dataclasses
 import functools
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -101,6 +102,11 @@ class Page:
     method: str = ""
 
 
+# A front end that draws pages itself sets a function, which is given each report's page, pictures
+# and folder. What it writes there is published with the result.
+companion: ContextVar[Callable[[Page, Sequence[Picture], Path], None]] = ContextVar("companion")
+
+
 def as_text(page: Page) -> str:
     """A page for the terminal. It leaves out the warnings, which were issued as they were found."""
     answers = [
@@ -143,6 +149,7 @@ def write_page(
 
     `record` is the provenance of the folder.
     """
+    pictures = list(pictures)
     sections: dict[str, list[tuple[Picture, str]]] = {}
     for picture in pictures:
         png = io.BytesIO()
@@ -155,6 +162,8 @@ def write_page(
         title=title, page=page, warnings=merged(page.warnings), sections=sections, record=record
     )
     path.write_text(printable(html), encoding="utf-8")
+    if write := companion.get(None):
+        write(page, pictures, path.parent)
 
 
 @functools.cache

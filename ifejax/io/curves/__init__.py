@@ -33,6 +33,7 @@ from ifejax.io.curves._tables import (
     SHARE_KEYS,
     CurveSource,
     Named,
+    confinement,
     curve_table,
     locate,
 )
@@ -50,6 +51,7 @@ __all__ = [
     "Named",
     "NoiseFloor",
     "common_scale",
+    "confinement",
     "copies",
     "curve_table",
     "days_apart",

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,10 @@ ABSORPTION_KEYS = (*SHARE_KEYS, "quantity", "path", "concentration")
 KEY_SPELLINGS = {
     key: f'"FILE,{key}=..."' for key in (*CURVE_KEYS, *ABSORPTION_KEYS) if key != "file"
 }
+
+# Where files come from someone else, as a sheet's do in the app, this is the folder that all
+# paths must stay in. It has no symbolic link in its own path.
+confinement: ContextVar[Path] = ContextVar("confinement")
 
 _KEY = re.compile(r",\s*([a-z_]+)\s*=")
 
@@ -76,7 +81,7 @@ def is_plain_number(value: Any) -> bool:
 
 
 def _parsed(text: str) -> dict[str, Any]:
-    if os.path.lexists(text):
+    if _is_allowed(Path(text)) and os.path.lexists(text):
         return {"file": text}
     name, *rest = _KEY.split(text)
     table: dict[str, Any] = {"file": name}
@@ -120,12 +125,29 @@ def locate(folder: str | os.PathLike[str], name: str) -> Path:
 
     Returns:
         The path, which need not exist.
+
+    Raises:
+        InputError: if it leads out of the `confinement`.
     """
     try:
         os.fsencode(name)
     except UnicodeEncodeError:  # an ASCII locale; the file system most likely holds UTF-8
         name = os.fsdecode(name.encode("utf-8", "replace"))
     path = Path(folder) / name
-    if "\\" not in name or path.exists():
-        return path
-    return Path(folder) / name.replace("\\", "/")
+    slashed = Path(folder) / name.replace("\\", "/")
+    if not (_is_allowed(path) and _is_allowed(slashed)):
+        what = "it lies outside the workspace."
+        mend = "Add the file, and name it by its path from the sheet."
+        raise InputError(Problem(name, what, mend, "outside"))
+    return path if "\\" not in name or path.exists() else slashed
+
+
+def _is_allowed(path: Path) -> bool:
+    top = confinement.get(None)
+    if top is None:
+        return True
+    # The text is tested first, since following links would already contact a network path's host.
+    plain = Path(os.path.normpath(path.absolute()))
+    if "\0" in str(path) or not plain.is_relative_to(top):
+        return False
+    return path.resolve().is_relative_to(top)

@@ -57,7 +57,8 @@ def _cell_figure(cell: Cuvette, start: Cuvette, result: InstrumentResult) -> Fig
     ax = figure.subplots()
     length, width, _ = np.asarray(cell.size)
     ax.add_patch(Rectangle((0, 0), length, width, fill=False, linewidth=2.5, zorder=3))
-    for what, colour, outline in (("Beam", style.BLUE, _beam), ("Window", style.ORANGE, _sight)):
+    parts = ("Beam", style.BLUE, beam_outline), ("Window", style.ORANGE, sight_outline)
+    for what, colour, outline in parts:
         if cell.view == "all" and what == "Window":
             continue
         ax.fill(*outline(cell), color=colour, alpha=0.3, linewidth=0, label=f"{what} as found")
@@ -82,13 +83,15 @@ def _band(low: float, high: float, angle: float, depth: float) -> np.ndarray:
     return np.array([[*depths, *depths[::-1]], [*low + drift, *high + drift[::-1]]])
 
 
-def _beam(cell: Cuvette) -> np.ndarray:
+def beam_outline(cell: Cuvette) -> np.ndarray:
+    """(2, 6) the x and the y of the beam's corners, seen from above."""
     length, width, _ = np.asarray(cell.size)
     low, high = width / 2 + cell.beam_offset + np.array([-0.5, 0.5]) * cell.beam_width
     return _band(low, high, float(cell.beam_angle), length)
 
 
-def _sight(cell: Cuvette) -> np.ndarray:
+def sight_outline(cell: Cuvette) -> np.ndarray:
+    """(2, 6) the same for what the detector sees."""
     length, width, _ = np.asarray(cell.size)
     is_side = cell.view == "side"
     low, high = (0, length if is_side else width) if cell.window is None else np.array(cell.window)

@@ -10,7 +10,7 @@ from typing import Any
 from jaxtyping import ArrayLike
 
 from ifejax.errors import InputError, Problem, suggest
-from ifejax.io.curves import Named, curve_table
+from ifejax.io.curves import Named, curve_table, locate
 from ifejax.io.project.fields import declared_fields
 from ifejax.io.sheets import Row, read_sheet
 from ifejax.optics.geometries import Geometry
@@ -24,8 +24,9 @@ _CELL_KEYS = {key: x for shape in CELLS.values() for key, x in declared_fields(s
 _ANY_CURVE = ("sample", "file")  # every job takes these headings for a row's own curve
 _HEADINGS = {"geometry": "cell", "uncertainties": "uncertainty"}  # where the flag's name differs
 # The jobs take these as bare numbers. A unit over any other such column is refused.
-_UNITS = dict.fromkeys(("excitation", "line_range", "mask", "mask_raman", "mask_scatter"), "nm")
-_UNITS |= {
+UNITS = dict.fromkeys(("excitation", "line_range", "mask", "mask_raman", "mask_scatter"), "nm")
+UNITS |= {
+    "emission_wavelength": "nm",
     "fit_range": "ns",
     "path": "cm",
     "period": "ns",
@@ -33,7 +34,7 @@ _UNITS |= {
     "temperature": "K",
 }
 # A row's value sets aside the shared settings that say the same in another way.
-_REPLACES = {
+REPLACES = {
     "solvent": ("refractive_index",),
     "refractive_index": ("solvent",),
     "standard_name": ("standard_yield", "standard_index"),
@@ -109,7 +110,7 @@ def row_arguments(job: Job, row: Row, shared: Mapping[str, Any]) -> dict[str, An
     own = {
         key: _value(job, row, key) for key in job.arguments if key in row.cells.keys() - file_keys
     }
-    replaced = {key for given in own for key in _REPLACES.get(given, ())}
+    replaced = {key for given in own for key in REPLACES.get(given, ())}
     if "standard_name" in own.keys() & shared.keys():
         replaced.add("standard_solvent")  # which is that of another standard
     arguments = {key: value for key, value in shared.items() if key not in replaced} | own
@@ -151,9 +152,9 @@ def _value(job: Job, row: Row, key: str) -> Any:
     text = row.text(key)
     annotation = job.arguments[key].annotation
     kinds = {annotation, *typing.get_args(annotation)}
-    unit = _UNITS.get(key, "")
+    unit = UNITS.get(key, "")
     if key == "instrument":
-        is_named = not row.path(key).exists() and not Path(text).exists()
+        is_named = not row.path(key).exists() and not locate(".", text).exists()
         return text if is_named and instrument_path(text) is None else str(row.path(key))
     if names_curves(job, key):
         return text if text == "none" and key.endswith("_correction") else row.curve(key)

@@ -3,12 +3,12 @@
 import dataclasses
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ifejax.errors import InputError, Problem, suggest
-from ifejax.io.instruments import read
+from ifejax.io.instruments import Recording, read
 from ifejax.report.files import csv_writer
 from ifejax.report.manifest import read_manifest
 from ifejax.workflows.bench.solvents import find_solvent
@@ -93,26 +93,27 @@ def draft_sheet(
     tops = [Path(x) for x in ([folders] if isinstance(folders, str | os.PathLike) else folders)]
     if problems := [*_setting_problems(tops, out, job)]:
         raise InputError(*problems)
-    files, unpaired = _files(tops)
-    roles = {file.role for file in files}
-    job = job or ("lifetime" if "decay" in roles and "absorbance" not in roles else "yield")
-    notes = []
-    groups = _paired(files, _COLUMNS[job], unpaired)
+    roles, unpaired = _roles(tops)
+    found = set(roles.values())
+    job = job or ("lifetime" if "decay" in found and "absorbance" not in found else "yield")
+    groups = paired(roles, job, unpaired)
     if not groups:
         what = f"no files in {', '.join(map(str, tops))} make a row for {job}."
         mend = "Name them as X.csv with X_abs.csv or abs/X.csv, or a decay's IRF as X_irf.csv."
         raise InputError(Problem("", what, mend))
 
-    columns = {"name": _names([group[0] for group in groups])}
+    notes = []
+    owners = [group[_COLUMNS[job][0]] for group in groups]
+    columns = {"name": row_names(owners)}
     for role in _COLUMNS[job]:
-        columns[role] = [_cell(group, role, out.parent) for group in groups]
+        columns[role] = [_cell(group.get(role), out.parent) for group in groups]
         if any(columns[role]) and (count := columns[role].count("")):
             notes.append(f'No file was found for "{role}" in {count} of the rows.')
     if job != "lifetime":
-        found = [_solvent(group[0].path.stem) for group in groups]
-        columns["solvent"] = [solvent for _, solvent in found]
+        named = [solvent_in(owner.stem) for owner in owners]
+        columns["solvent"] = [solvent for _, solvent in named]
         if any(columns["solvent"]):
-            taken = ", ".join(dict.fromkeys(f'"{word}" as {name}' for word, name in found if name))
+            taken = ", ".join(dict.fromkeys(f'"{word}" as {name}' for word, name in named if name))
             notes.append(f"The solvents come from the files' names, so check them: {taken}.")
             if count := columns["solvent"].count(""):
                 notes.append(f"The name does not tell the solvent in {count} of the rows.")
@@ -135,8 +136,8 @@ def _setting_problems(tops: Sequence[Path], out: Path, job: str | None) -> Itera
             yield Problem(str(top), "there is no such folder.", "Check the path.")
 
 
-def _files(tops: Sequence[Path]) -> tuple[list[_File], dict[Path, str]]:
-    """The curves in the folders, and why each other file is none."""
+def _roles(tops: Sequence[Path]) -> tuple[dict[Path, str], dict[Path, str]]:
+    """The role of each curve in the folders, and why each other file is none."""
     paths: dict[Path, tuple[Path, Path]] = {}  # each once, though one folder lie in another
     for top in tops:
         for folder, subfolders, names in os.walk(top):
@@ -146,33 +147,37 @@ def _files(tops: Sequence[Path]) -> tuple[list[_File], dict[Path, str]]:
             subfolders[:] = sorted(name for name in subfolders if name[0] not in "._")
             for path in (Path(folder, name) for name in sorted(names) if name[0] not in ".~"):
                 paths.setdefault(path.resolve(), (path, top))
-    files = []
+    roles = {}
     unpaired = {}
     for path, top in paths.values():
-        words = _words(path.stem)
         folders = [top.resolve().name, *path.parent.relative_to(top).parts]
         try:
-            role = _role(path, words, [_words(folder) for folder in folders])
+            role = role_of(read(path), folders)
         except InputError:
             unpaired[path] = "it cannot be read as it stands (`ifejax read FILE` says why)"
             continue
-        place = [word for part in path.absolute().parent.parts for word in _words(part)]
-        name, where = (tuple(x for x in each if x not in _ROLES) for each in (words, place))
         if role:
-            files.append(_File(path, role, name, where))
+            roles[path] = role
         else:
             unpaired[path] = "what it holds does not fit its name, or has no column"
-    return files, unpaired
+    return roles, unpaired
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
+    """The words of a file's or a folder's name, in lower case."""
     # A sign beside a number belongs to it: a sample at -10 °C is not the one at 10 °C.
     return [word for word in re.split(r"[\s_]+|(?<=[^\s_])-|\.(?!\d)", name.casefold()) if word]
 
 
-def _role(path: Path, words: list[str], folders: list[list[str]]) -> str:
+def _unmarked(*names: str) -> tuple[str, ...]:
+    return tuple(word for name in names for word in words_of(name) if word not in _ROLES)
+
+
+def role_of(recording: Recording, folder_names: Iterable[str]) -> str:
     """What a file is for: by its contents, then its name, and then its folders' names."""
-    trace = read(path).traces[0]
+    trace = recording.traces[0]
+    words = words_of(recording.path.stem)
+    folders = map(words_of, folder_names)
     named = {_ROLES[word] for word in words if word in _ROLES}
     # A folder such as "solvent study" says nothing of what is in it.
     marked = [{_ROLES[x] for x in folder} for folder in folders if _ROLES.keys() >= set(folder)]
@@ -187,21 +192,29 @@ def _role(path: Path, words: list[str], folders: list[list[str]]) -> str:
     return "blank" if "blank" in roles else "sample"
 
 
-def _paired(
-    files: Sequence[_File], roles: Sequence[str], unpaired: dict[Path, str]
-) -> list[list[_File]]:
-    """The files of each row, its own curve first. Those in no row are added to `unpaired`."""
+def paired(
+    known: Mapping[Path, str], job: str, unpaired: dict[Path, str], *, is_whole: bool = True
+) -> list[dict[str, Path]]:
+    """The files of each row, by their roles. Those in no row are added to `unpaired`.
+
+    With `is_whole`, a spectrum has a row only if it has an absorbance.
+    """
+    files = [
+        _File(path, role, _unmarked(path.stem), _unmarked(*path.absolute().parent.parts))
+        for path, role in known.items()
+    ]
+    roles = _COLUMNS[job]
     groups = []
     owners = [file for file in files if file.role == roles[0]]
     for owner in owners:
         found = {role: _partners(owner, role, files) for role in roles}
         if any(len(partners) > 1 for partners in found.values()):
             unpaired[owner.path] = "several files match its name"
-        elif "absorbance" in roles and not found["absorbance"]:
+        elif is_whole and "absorbance" in roles and not found["absorbance"]:
             unpaired[owner.path] = "no absorbance matches its name"
         else:
-            groups.append([file for partners in found.values() for file in partners])
-    used = {file.path for group in groups for file in group}
+            groups.append({x.role: x.path for partners in found.values() for x in partners})
+    used = {path for group in groups for path in group.values()}
     for file in files:
         if file.role not in roles:
             other = "yield" if "decay" in roles else "lifetime"
@@ -222,28 +235,33 @@ def _partners(owner: _File, role: str, files: Sequence[_File]) -> list[_File]:
     return partners
 
 
-def _names(owners: Sequence[_File]) -> list[str]:
-    stems = [owner.path.stem for owner in owners]
+def row_names(files: Sequence[Path]) -> list[str]:
+    """Each file's name, with a word of its folder's where that is needed to tell them apart."""
+    stems = [file.stem for file in files]
+    places = [_unmarked(*file.absolute().parent.parts)[-1:] for file in files]
     return [
-        stem if stems.count(stem) == 1 else " ".join([*owner.place[-1:], stem])
-        for owner, stem in zip(owners, stems, strict=True)
+        stem if stems.count(stem) == 1 else " ".join([*place, stem])
+        for place, stem in zip(places, stems, strict=True)
     ]
 
 
-def _cell(group: Sequence[_File], role: str, folder: Path) -> str:
-    for file in group:
-        if file.role == role:
-            path = file.path.parent.resolve() / file.path.name
-            if path.drive != folder.resolve().drive:
-                return str(path)
-            text = Path(os.path.relpath(path, folder.resolve())).as_posix()
-            return f"./{text}" if text[0] in "=+-@ " else text  # or it would be a formula
-    return ""
+def _cell(file: Path | None, folder: Path) -> str:
+    if file is None:
+        return ""
+    path = file.parent.resolve() / file.name
+    if path.drive != folder.resolve().drive:
+        return str(path)
+    return as_cell(Path(os.path.relpath(path, folder.resolve())).as_posix())
 
 
-def _solvent(stem: str) -> tuple[str, str]:
+def as_cell(path: str) -> str:
+    """A relative path in a form that a spreadsheet does not take for a formula."""
+    return f"./{path}" if path[0] in "=+-@ " else path
+
+
+def solvent_in(stem: str) -> tuple[str, str]:
     """The part of a name that is a solvent, and that solvent. Both are "" unless there is one."""
-    words = _words(stem)
+    words = words_of(stem)
     found = {}
     while words:
         # The longest first, since cyclo-hexane is not hexane.
