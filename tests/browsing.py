@@ -1,12 +1,10 @@
 """`ifejax app` in a process of its own, and a user at it in Chromium."""
 
 import os
-import queue
 import re
 import signal
 import subprocess
 import sys
-import threading
 
 FLAGS = [
     "--disable-gpu",
@@ -78,7 +76,9 @@ class User:
         session = self.context.new_cdp_session(self.page)
         data = {"items": [], "files": [os.fspath(x) for x in paths], "dragOperationsMask": 1}
         for kind in ("dragEnter", "dragOver", "drop"):
-            session.send("Input.dispatchDragEvent", {"type": kind, "x": 500, "y": 200, "data": data})
+            session.send(
+                "Input.dispatchDragEvent", {"type": kind, "x": 500, "y": 200, "data": data}
+            )
         self.page.locator(".file").nth(before).wait_for()
 
     def input(self, label):
@@ -90,6 +90,9 @@ class User:
 
     def pick(self, label, option):
         box = self.input(label)
+        if box.evaluate("box => box.tagName") == "SELECT":
+            box.select_option(label=option)
+            return
         box.locator("xpath=ancestor::label").click()
         if box.get_attribute("readonly") is None:
             box.fill(option)
@@ -103,7 +106,8 @@ class User:
         """The result's folder."""
         self.press("Run")
         self.page.locator("#verdict, .error").first.wait_for(timeout=300_000)
-        assert not self.page.locator(".error").all_inner_texts()
+        errors = self.page.locator(".error").all_inner_texts()
+        assert not errors, errors
         return self.server.workspace / "runs" / self.page.url.rpartition("/")[2]
 
     def download(self, label):

@@ -1,6 +1,8 @@
 """The cell that a form describes, drawn with its beam and its window."""
 
+import os
 from collections.abc import Collection
+from typing import cast
 
 import cyclopts
 import numpy as np
@@ -11,6 +13,7 @@ from ifejax.app.workspace import Workspace
 from ifejax.cli.cell_flags import Cell
 from ifejax.errors import InputError, collected_warnings
 from ifejax.optics.geometries import Cuvette, FrontFace, Geometry, Orthogonal
+from ifejax.workflows.bench.cells import STARTING_CELLS, cell_from, cell_table
 from ifejax.workflows.instrument.plots import beam_outline, sight_outline
 
 _PARSER = cyclopts.App(default_parameter=cyclopts.Parameter(negative=()))
@@ -30,10 +33,10 @@ def cell_of(workspace: Workspace, form: Form, only: Collection[str] = ()) -> Geo
     """
     words: list[str] = []
     for key, field in form.own_fields.items():
-        if key in only or (not only and (field.is_of_cell or key in ("instrument", "cell"))):
+        if key in only or (not only and (field.is_of_cell or key == "instrument")):
             values = form.given(field)
-            if key == "instrument":  # a path leads from the workspace, where the worker runs
-                values = [[str(workspace.path / x) if "/" in x else x] for [x] in values]
+            if key == "instrument":
+                values = [[_located(workspace, form, name)] for [name] in values]
             words += as_words(field, values)
     try:
         _, bound, _ = _PARSER.parse_args(words, exit_on_error=False, print_error=False)
@@ -41,6 +44,12 @@ def cell_of(workspace: Workspace, form: Form, only: Collection[str] = ()) -> Geo
         raise InputError(malformed(error)) from None
     with collected_warnings():  # the job gives them again
         return _geometry(**bound.kwargs)
+
+
+def _located(workspace: Workspace, form: Form, instrument: str) -> str:
+    """An instrument's path leads from the form's files, where only the worker runs."""
+    path = os.path.normpath(workspace.files(form.batch) / instrument)
+    return instrument if instrument in STARTING_CELLS else path
 
 
 def drawings(geometry: Geometry) -> dict[str, str]:
@@ -52,14 +61,14 @@ def drawings(geometry: Geometry) -> dict[str, str]:
         return {"From above, with the beam in blue. All light is seen.": _svg(above)}
     above["sight"] = sight_outline(cell)
     drawn = {"From above, with the beam in blue and what is seen in orange": _svg(above)}
-    if cell is geometry:
+    if isinstance(geometry, Cuvette):
         across = length if cell.view == "side" else width
         low, high = (0, across) if cell.window is None else np.asarray(cell.window)
         seen = height if cell.window_height is None else float(cell.window_height)
         lit = float(cell.beam_height)
-        ends = (0, length) if cell.view == "side" else above["beam"][1, [1, 4]]
+        left, right = (0, length) if cell.view == "side" else above["beam"][1, [1, 4]]
         facing = {
-            "beam": _rectangle(*ends, (height - lit) / 2, (height + lit) / 2),
+            "beam": _rectangle(left, right, (height - lit) / 2, (height + lit) / 2),
             "sight": _rectangle(low, high, (height - seen) / 2, (height + seen) / 2),
             "wall": _rectangle(0, across, 0, height),
         }
@@ -69,13 +78,15 @@ def drawings(geometry: Geometry) -> dict[str, str]:
 
 def _as_cuvette(geometry: Geometry) -> Cuvette:
     """An idealised cell is drawn as a cuvette with a beam of no width."""
+    keys = cell_table(geometry)
     if isinstance(geometry, Orthogonal):
-        return Cuvette([float(geometry.width)] * 3, "side", window=geometry.window)
-    if isinstance(geometry, FrontFace):
-        thickness = 1.0 if geometry.thickness is None else float(geometry.thickness)
-        return Cuvette([thickness] * 3, "front", view_angle=float(geometry.angle))
-    assert isinstance(geometry, Cuvette)
-    return geometry
+        size = keys.pop("width")
+        keys |= {"kind": "cuvette", "size": [size] * 3, "view": "side"}
+    elif isinstance(geometry, FrontFace):
+        size, angle = keys.get("thickness", 1), keys.get("angle", 0)
+        keys = {"kind": "cuvette", "size": [size] * 3, "view": "front", "view_angle": angle}
+    with collected_warnings():
+        return cast(Cuvette, cell_from(keys))
 
 
 def _rectangle(left: float, right: float, bottom: float, top: float) -> np.ndarray:

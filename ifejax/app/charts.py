@@ -93,6 +93,7 @@ def file_chart(recording: Recording, column: str | None) -> Chart:
         yaxis=_AXIS
         | {"title": {"text": html.escape(values, False)}}
         | {"type": "log" if is_decay(first) else "linear"},
+        margin={"l": 10, "r": 10, "t": 26, "b": 50},
         showlegend=1 < len(traces) <= len(COLOURS),
     )
 
@@ -131,6 +132,7 @@ def _axis(axis: Any, limits: Any, domain: tuple[float, float], anchor: str) -> C
         "domain": np.clip(domain, 0, 1).tolist(),
         "range": (np.log10(limits) if is_log else np.array(limits)).tolist(),
         "showticklabels": bool(axis.get_ticklabels()),
+        **({} if len(axis.get_ticklocs()) else {"tickvals": []}),
         "title": {"text": _text(axis.get_label_text()), "standoff": 6, "font": {"size": 13}},
         "type": "log" if is_log else "linear",
         **({"side": "right"} if axis.get_label_position() == "right" else {}),
@@ -203,7 +205,7 @@ def _mesh(mesh: QuadMesh) -> Chart:
         "type": "heatmap",
         "x": _numbers(corners[0, :, 0]),
         "y": _numbers(corners[:, 0, 1]),
-        "z": [_numbers(row) for row in np.ma.filled(mesh.get_array(), np.nan)],
+        "z": [_numbers(row) for row in np.ma.array(mesh.get_array()).filled(np.nan)],
         "zmin": mesh.norm.vmin,
         "zmax": mesh.norm.vmax,
         "colorscale": [[n / 16, _colour(mesh.cmap(n / 16))] for n in range(17)],

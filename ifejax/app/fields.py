@@ -7,6 +7,7 @@ import re
 import cyclopts
 
 from ifejax.cli import declared
+from ifejax.io.curves import QUANTITIES
 from ifejax.io.project.fields import declared_fields
 from ifejax.workflows.bench.cells import CELLS
 from ifejax.workflows.bench.solvents import SOLVENTS
@@ -33,6 +34,7 @@ _LABELS = {
     "min_survival": "Least survival",
     "path": "Path length",
     "period": "Pulse period",
+    "range": "Range to keep",
     "raman_shift": "Raman shift",
     "sample_line": "Sample's excitation line",
     "scatter": "Fit scattered light",
@@ -46,6 +48,11 @@ _LABELS = {
     "terms": "Number of exponentials",
     "titrant_absorbance": "Titrant's absorbance",
     "titrant_yield": "Titrant's quantum yield",
+}
+_HELP = {
+    "cell": "A real cuvette, or one of two idealised cells with all light on one axis.",
+    "instrument": "One that you have fitted, or a starting cell with wide uncertainties.",
+    "sheet": "A CSV or XLSX sheet of your own, in place of the table. Drop its folder whole.",
 }
 _SOLVENTS = tuple(solvent.name for solvent in SOLVENTS)
 _NAMES = {
@@ -61,7 +68,7 @@ _UNITS |= {
     if "spec" in field.metadata
 }
 # What a flag's help says of typing it.
-_OF_TYPING = re.compile(r"Repeat the flag|may be repeated|flags below|^Such as")
+_OF_TYPING = re.compile(r"Repeat the flag|may be repeated|^Such as")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,7 +83,7 @@ class Field:
         repeats: whether it takes several values.
         choices: the values to pick from, if it is not free.
         default: what an empty field stands for.
-        is_of_cell: whether it is a key of the cell's geometry.
+        is_of_cell: whether it describes the cell's geometry.
     """
 
     key: str
@@ -115,13 +122,13 @@ def _field(argument: cyclopts.Argument, names: dict[str, str]) -> Field:
     default = argument.field_info.default
     return Field(
         key,
-        _reworded(argument.parameter.help or "", names),
+        _HELP.get(key) or _reworded(argument.parameter.help or "", names),
         argument.name,
         count,
         repeats,
         choices=() if repeats else tuple(argument.get_choices() or _NAMES.get(key, ())),
         default=f"{default:g}" if isinstance(default, float) else _text(default),
-        is_of_cell=bool(argument.keys) and key not in (*FILES, "cell"),
+        is_of_cell=bool(argument.keys) and key not in FILES,
     )
 
 
@@ -147,7 +154,12 @@ def file_fields() -> dict[str, Field]:
         Field("exposure", "The integration time, where the file states none."),
         Field("excitation", "Where the file states none."),
         Field("range", "The curve is cropped to this, in nm or ns.", count=2),
+        Field("baseline", "The mean over this range is subtracted.", count=2),
+        Field("outside", "What an absorbance is beyond its range.", choices=("zero", "edge")),
+        Field("quantity", "What an absorption's values are.", choices=tuple(QUANTITIES)),
+        Field("filter", "The transmittance of a filter that it was measured through."),
+        Field("sensitivity", "Its settings' signal, over that of the other scans' settings."),
     ]
-    reading = {key: x for key, x in fields_of("read").items() if key not in ("file", "column")}
-    further = 'Any other, such as outside=zero where a message asks for "FILE,outside=zero".'
-    return {x.key: x for x in own} | reading | {"further_keys": Field("further_keys", further)}
+    reading = [x for key, x in fields_of("read").items() if key not in ("file", "column")]
+    further = Field("further_keys", "Any others of a curve's keys, such as bin=2,sigma=5.")
+    return {field.key: field for field in (*own, *reading, further)}

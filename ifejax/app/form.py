@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import posixpath
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
@@ -35,6 +34,7 @@ class Form:
         headings: the table's.
         rows: the table's cells, by heading.
         is_one_sample: whether all rows go into one result.
+        is_example: whether it is the worked one, which a user's own files replace.
         values: by the key of their field. That of a range is a list of its ends, or of several.
     """
 
@@ -45,6 +45,7 @@ class Form:
     headings: list[str] = dataclasses.field(default_factory=list)
     rows: list[dict[str, str]] = dataclasses.field(default_factory=list)
     is_one_sample: bool = False
+    is_example: bool = False
     values: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     @classmethod
@@ -80,6 +81,10 @@ class Form:
         """The same for one file."""
         return next((self.keys_beside(x) for x in self.own_fields if name in self.files(x)), ())
 
+    def holds_no_curve(self, name: str) -> bool:
+        """Whether a file is a sheet or an instrument."""
+        return any(name in self.files(key) for key in (self.job.sheet, "control", "instrument"))
+
     @property
     def subject(self) -> str:
         """What a run of it is of, in a few words."""
@@ -88,12 +93,11 @@ class Form:
         names = [row.get("name") or Path(row.get(self.job.curve, "")).stem for row in self.rows]
         return names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
 
-    def path(self, name: str) -> str:
-        """A file's path from the workspace."""
-        return posixpath.normpath(f"files/{self.batch}/{name}")
-
     def words(self, workspace: Workspace, run: str) -> list[str]:
-        """What follows `ifejax`, but for --out. It writes the table as a sheet if need be."""
+        """The words of its command, but for --out, to be run in the folder of its files.
+
+        The table is written there as a sheet, if it needs one.
+        """
         given = {key: self.given(field) for key, field in self.own_fields.items()}
         rows = [row for row in self.rows if any(row.get(key) for key in self.headings)]
         if not given[self.job.sheet]:
@@ -105,7 +109,7 @@ class Form:
                 given |= {key: [] for key in replaced} | direct
             else:
                 self._write_sheet(rows, workspace.files(self.batch) / f"{run}.csv")
-                given[self.job.sheet] = [[self.path(f"{run}.csv")]]
+                given[self.job.sheet] = [[f"{run}.csv"]]
         fields = self.job.fields.values()
         return [self.command, *(x for y in fields for x in as_words(y, given.get(y.key, [])))]
 
@@ -119,14 +123,11 @@ class Form:
         if not field.count:
             return [[]] if value else []
         text = (value or "").strip()
-        if field.key in FILES and "/" in text:  # a saved instrument
-            return [[self.path(text)]]
         return [[word] for word in (text.split() if field.repeats else [text]) if word]
 
-    def _named(self, name: str, *, in_sheet: bool = False, **more: str) -> str:
+    def _named(self, name: str, **more: str) -> str:
         """A file with its keys, as a command or a sheet's cell names it."""
-        path = as_cell if in_sheet else self.path
-        parts = [path(name)]
+        parts = [as_cell(name)]
         own = {key: self.keys.get(name, {}).get(key) for key in file_fields()}
         for key, value in (own | more).items():
             if isinstance(value, list):  # a range
@@ -134,15 +135,15 @@ class Form:
             if not (text := (value or "").strip()):
                 continue
             if key == "blank":
-                text = self._inline(text, in_sheet)
+                text = self._inline(text)
             elif key == "column" and key not in more:  # a name, even if it looks like a number
                 text = json.dumps(text, ensure_ascii=False)
             parts.append(text if key == "further_keys" else f"{key}={text}")
         return ",".join(parts)
 
-    def _inline(self, name: str, in_sheet: bool) -> str:
+    def _inline(self, name: str) -> str:
         """A file with its keys, as the value of another file's key."""
-        table = curve_table(self._named(name, in_sheet=in_sheet, blank=""))
+        table = curve_table(self._named(name, blank=""))
         cells = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in table.items())
         return f"{{{','.join(cells)}}}" if len(table) > 1 else table["file"]
 
@@ -179,7 +180,7 @@ class Form:
     def _write_sheet(self, rows: list[dict[str, str]], file: Path) -> None:
         def cell(key: str, text: str) -> str | float:
             if key in FILES or key == "file":
-                return self._named(text, in_sheet=True) if text in self.roles else text
+                return self._named(text) if text in self.roles else text
             try:  # as text it would be marked as a formula
                 return float(text) if text.startswith("-") else text
             except ValueError:
@@ -187,7 +188,6 @@ class Form:
 
         columns = {key: [cell(key, x.get(key, "").strip()) for x in rows] for key in self.headings}
         columns = {key: cells for key, cells in columns.items() if any(x != "" for x in cells)}
-        file.parent.mkdir(parents=True, exist_ok=True)
         write_csv(file, list(columns), (np.array(cells, object) for cells in columns.values()))
 
     def free_headings(self) -> list[str]:

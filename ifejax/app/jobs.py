@@ -78,7 +78,9 @@ _JOBS = (
                 "path": "1",
                 "excitation": "480",
                 "instrument": "vertical-slit",
+                "absorption_tail": "thermal",
             },
+            {"synthetic_strong_abs.csv": {"outside": "edge"}},
         ),
     ),
     Job(

@@ -44,6 +44,11 @@ def roles_of(form: Form) -> dict[str, str]:
     return {**rows, **flags, "": "Not used"}
 
 
+def natural(name: str) -> list[str]:
+    """A key by which point_2 comes before point_10."""
+    return [x.zfill(20) if x.isdigit() else x for x in re.split(r"(\d+)", name.casefold())]
+
+
 def recording_of(workspace: Workspace, form: Form, name: str) -> Recording:
     """A file as it is read with the keys that have been typed for it."""
     typed = {key: x for key, x in form.keys.get(name, {}).items() if key in READ_OPTIONS and x}
@@ -53,18 +58,18 @@ def recording_of(workspace: Workspace, form: Form, name: str) -> Recording:
 
 def add_files(workspace: Workspace, form: Form, names: Iterable[str]) -> None:
     """Give each new file a role, and put those that match into rows."""
-    kinds = {name: _kind(workspace, form, name) for name in sorted(names) if name not in form.roles}
-    roles = roles_of(form)
+    new = sorted({*names} - form.roles.keys(), key=natural)
+    kinds = {name: _kind(workspace, form, name) for name in new}
     form.roles |= {name: kind if kind in form.job.columns else "" for name, kind in kinds.items()}
     spectra = [name for name, kind in kinds.items() if kind == "sample"]
     # A series has one absorbance for all its rows, unless each has its own.
     has_own = [*kinds.values()].count("absorbance") >= len(spectra) > 2
     for name, kind in kinds.items():
         key = _field_for(form, name, kind, has_own)
-        if (field := form.own_fields.get(key)) and field.flag in roles:
+        if field := form.own_fields.get(key):
             is_free = not form.files(key) or key == "standard"
             assign(form, name, field.flag if is_free else "", proposes=False)
-    _propose_rows(form, list(kinds))
+    _propose_rows(form, new)
 
 
 def _kind(workspace: Workspace, form: Form, name: str) -> str:
@@ -205,7 +210,8 @@ def add_copy(workspace: Workspace, batch: str, name: str, file: Path) -> str:
 def example_form(workspace: Workspace, command: str) -> Form:
     """A form with the job's worked example, whose files are added as a user's would be."""
     example = JOBS[command].example
-    form = Form(command, values=dict(example.values), is_one_sample=example.is_one_sample)
+    form = Form(command, is_one_sample=example.is_one_sample, is_example=True)
+    form.values |= example.values
     folder = EXAMPLES / example.folder
     files = [file for pattern in example.patterns for file in folder.glob(pattern)]
     add_files(workspace, form, [add_copy(workspace, form.batch, x.name, x) for x in files])

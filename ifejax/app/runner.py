@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import time
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from ifejax.app import worker
@@ -51,10 +52,12 @@ class Runner:
             InputError: if its table makes no command.
         """
         name = self.workspace.new_run(form.command)
-        words = form.words(self.workspace, name)
+        folder = self.workspace.files(form.batch)
+        folder.mkdir(parents=True, exist_ok=True)
+        words = [*form.words(self.workspace, name), "--out", f"../../runs/{name}"]
         record = {"form": dataclasses.asdict(form), "subject": form.subject, "words": words}
         self.run = Run(name, form.command)
-        self._task = asyncio.create_task(self._follow(self.run, words, record))
+        self._task = asyncio.create_task(self._follow(self.run, folder, record))
         return self.run
 
     def cancel(self) -> None:
@@ -78,12 +81,12 @@ class Runner:
         self._process.start()
         theirs.close()
 
-    async def _follow(self, run: Run, words: list[str], record: dict[str, object]) -> None:
+    async def _follow(self, run: Run, folder: Path, record: dict[str, Any]) -> None:
         if not self._process.is_alive():
             self._spawn()
         outcome = None
         with contextlib.suppress(EOFError, OSError):
-            self._connection.send([*words, "--out", f"runs/{run.name}"])
+            self._connection.send((folder, record["words"]))
             while isinstance(message := await self._next_message(), tuple):
                 run.step = message
             outcome = message
@@ -96,8 +99,8 @@ class Runner:
         said = outcome or {}
         run.errors = said.pop("errors", ())
         try:
-            if folder := self.workspace.result(run.name):
-                store(folder / RECORD, record | said)
+            if result := self.workspace.result(run.name):
+                store(result / RECORD, record | said)
         finally:
             run.has_ended = True
 

@@ -1,52 +1,63 @@
 """The library's problems in the words of a form, and the field beside which each one stands."""
 
 import re
+from pathlib import Path
 
 from ifejax.app.fields import Field, file_fields
 from ifejax.app.form import TABLE, Form
 from ifejax.errors import Problem, as_problem
 
 _KEYS = {"geometry": "cell", "uncertainties": "uncertainty"}  # where the library's name differs
+# How a message shows a key after a file's name, as in 'as in "FILE,outside=zero"'.
+_FILE_KEY = re.compile(r'(?:as in |as )?"FILE,(\w+)=([^"]*)"')
+# The name of the table's sheet, which a user has never seen.
+_WRITTEN_SHEET = re.compile(r"[\d_-]+_[a-z]+[\d_]*\.csv")
 
 
 def worded(form: Form, message: str) -> str:
-    """Keys become the names of fields, and files lose the workspace's part of their paths."""
+    """With the names of fields in place of keys."""
     fields = file_fields() | form.job.fields
     names = {key: f'"{field.name}"' for key, field in fields.items()}
     names |= {key: names[own] for key, own in _KEYS.items() if own in names}
     text = as_problem(message).worded(names).replace("`", '"')
-    return re.sub(rf"(?:\S*[/\\])?files[/\\]{re.escape(form.batch)}[/\\]", "", text)
+
+    def of_file(match: re.Match[str]) -> str:
+        value = re.sub(r"\[(.*),(.*)\]", r"\1 to \2", match[2]).replace("FILE", "that file")
+        return f"with the file's setting {names.get(match[1], match[1])} at {value}"
+
+    return _FILE_KEY.sub(of_file, text)
 
 
 def placed(form: Form, problem: Problem) -> tuple[str, str]:
     """The key of the field at fault, `TABLE`, or "", and the message to stand there."""
     head, _, rest = problem.where.partition(": ")
-    path = head.lower().removeprefix("geometry.").removeprefix("cell.").partition(".")[0]
-    key = _KEYS.get(path, path.removeprefix("--").replace("-", "_"))
-    if key in form.own_fields and (rest or path == head.lower() or not _is_file(form, head)):
-        place, problem = key, problem.at(rest)
-    elif key in (TABLE, *form.job.columns.values()):
-        place, problem = (
-            TABLE,
-            problem.at(f"{Field(key).name}: {rest}".removesuffix(": ") * (key != TABLE)),
-        )
+    key = "" if head in form.roles else _key_of(head)
+    if key == "cell" and problem.code == "missing":
+        return "instrument", "It is missing. Pick a saved instrument or a starting cell."
+    if key in form.own_fields:
+        place, where = key, rest
+    elif key in form.job.columns.values():
+        place, where = TABLE, f"{Field(key).name}: {rest}".removesuffix(": ")
+    elif key == TABLE or _WRITTEN_SHEET.fullmatch(head):
+        place, where = TABLE, rest
     else:
-        place = _user_of(form, problem.where)
+        place, where = _user_of(form, problem.where), problem.where
     if place in (TABLE, form.job.sheet):
         place = form.job.sheet if form.files(form.job.sheet) else TABLE
-    # The sheet that the table was written to has a name that the user has never seen.
-    text = re.sub(rf"^[\d_-]+_{form.command}[\d_]*\.csv: ", "", worded(form, problem))
-    is_name = bool(problem.where) and not text.startswith(("line ", "it "))
-    return place, text if is_name else text[:1].upper() + text[1:]
+    text = worded(form, problem.at(where))
+    return place, text if where and not where.startswith("line ") else text[0].upper() + text[1:]
 
 
-def _is_file(form: Form, name: str) -> bool:
-    return any(own.endswith(name) for own in form.roles)
+def _key_of(where: str) -> str:
+    """From a flag, a positional argument's capitals, or a dotted key."""
+    key = re.sub(r"^(--|geometry\.|cell\.)|[.[].*", "", where.lower()).replace("-", "_")
+    return _KEYS.get(key, key)
 
 
 def _user_of(form: Form, where: str) -> str:
     """The field that names the file in which a problem lies."""
+    names = {*where.split(": ")}
     for key in form.own_fields:
-        if any(form.path(name) in where for name in form.files(key)):
+        if any({name, Path(name).name} & names for name in form.files(key)):
             return key
-    return TABLE if form.batch in where or re.search(r"\bline \d", where) else ""
+    return TABLE if names & form.roles.keys() or re.search(r"\bline \d", where) else ""

@@ -1,6 +1,7 @@
 """The process that runs the commands. It stays, so a later job neither imports nor compiles."""
 
 import _thread
+import contextlib
 import gc
 import importlib
 import logging
@@ -28,8 +29,8 @@ _MOST_MAPS = 30_000  # each compiled program takes memory maps, and XLA crashes 
 
 
 def work(connection: Connection, workspace: Path) -> None:
-    """Run each command line that arrives. Send its progress, and then what became of it."""
-    commands: queue.Queue[list[str]] = queue.Queue()
+    """Run each command that arrives, in its folder. Send its progress, and then its outcome."""
+    commands: queue.Queue[tuple[Path, list[str]]] = queue.Queue()
     cancelled = threading.Event()
 
     def listen() -> None:
@@ -48,7 +49,6 @@ def work(connection: Connection, workspace: Path) -> None:
 
     signal.signal(signal.SIGINT, interrupt)
     threading.Thread(target=listen, daemon=True).start()
-    os.chdir(workspace)
     confinement.set(workspace)
     progress.listener.set(lambda *step: connection.send(step))
     page.companion.set(write_page)
@@ -57,14 +57,14 @@ def work(connection: Connection, workspace: Path) -> None:
         for module in ("ifejax.workflows.sheets.run", "ifejax.app.charts", "jinja2"):
             importlib.import_module(module)
         while True:
-            connection.send(outcome(commands.get()))
+            connection.send(outcome(*commands.get()))
             _tidy()
     except KeyboardInterrupt:
         # It may have come at any point inside JAX, so this process is trusted with no more.
         os._exit(0)
 
 
-def outcome(words: list[str]) -> dict[str, Sequence[str]]:
+def outcome(folder: Path, words: list[str]) -> dict[str, Sequence[str]]:
     """The errors of a command, or else its answer, and what it said that its result does not."""
     notes: list[str] = []
     handler = logging.Handler()
@@ -73,7 +73,7 @@ def outcome(words: list[str]) -> dict[str, Sequence[str]]:
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        with collected_warnings() as warnings:
+        with contextlib.chdir(folder), collected_warnings() as warnings:
             command, bound = cli.prepare(words, Flags())
             result = command(*bound.args, **bound.kwargs)
         first = result._page().answers[:1]

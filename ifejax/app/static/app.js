@@ -1,9 +1,8 @@
 // What the framework does not do: folders that are dropped whole, and a few matters of the browser.
 "use strict";
 
-if (new URLSearchParams(location.search).has("token")) {
-  history.replaceState(null, "", location.pathname); // the cookie has it now
-}
+// The cookie has the token now, and a reload must not load the example again.
+history.replaceState(null, "", location.pathname + location.hash);
 
 const ifejax = {
   // Set by a job's page: its batch, and the limits.
@@ -63,16 +62,26 @@ const ifejax = {
   // A part of the page that is drawn again would drop the keyboard's focus.
   focused: null,
   refocus() {
-    if (this.focused && document.activeElement === document.body) {
+    setTimeout(() => {
+      if (!this.focused || document.activeElement !== document.body) return;
       const same = `[aria-label="${CSS.escape(this.focused)}"]`;
-      document.querySelector(`input${same}, button${same}, [tabindex]${same}`)?.focus({ preventScroll: true });
-    }
+      document.querySelector(`:is(input, select, button, [tabindex])${same}`)?.focus({ preventScroll: true });
+    }, 50);
   },
 
   showError() {
-    const error = document.querySelector(".error");
-    error?.scrollIntoView({ block: "center" });
-    error?.parentElement.querySelector("input")?.focus({ preventScroll: true });
+    setTimeout(() => {
+      const error = document.querySelector(".error");
+      error?.scrollIntoView({ block: "center" });
+      error?.closest(".field")?.querySelector("input")?.focus({ preventScroll: true });
+    }, 400); // after a fold has opened
+  },
+
+  showChosen() {
+    setTimeout(() => {
+      const line = document.querySelector(".file.chosen");
+      if (line) line.parentElement.scrollTop = line.offsetTop - line.parentElement.offsetTop;
+    }, 50);
   },
 
   // Only a cookie can tell the server which colours to send with the page.
@@ -86,6 +95,14 @@ const ifejax = {
 addEventListener("focusin", (event) => {
   ifejax.focused = event.target.getAttribute("aria-label") ?? ifejax.focused;
 });
+// In a closed list each arrow key would make a choice, and so move files from role to role.
+addEventListener("keydown", (event) => {
+  const isChoosing = /^(Arrow\w+|\S)$/.test(event.key) && !(event.ctrlKey || event.metaKey || event.altKey);
+  if (event.target.tagName !== "SELECT" || !isChoosing || !event.target.showPicker) return;
+  event.preventDefault();
+  event.target.showPicker();
+});
+addEventListener("pointerdown", () => (ifejax.focused = null));
 addEventListener("dragover", (event) => {
   event.preventDefault(); // or the browser would open the file in place of the page
   document.body.classList.add("dragging");

@@ -7,10 +7,9 @@ from nicegui import ui
 
 from ifejax.app.form import Form
 from ifejax.app.jobs import JOBS
-from ifejax.app.proposals import example_form
 from ifejax.app.runner import RECORD, Runner
 from ifejax.app.views.job import job_page
-from ifejax.app.views.parts import block, button, frame, hint, labelled, text, text_table
+from ifejax.app.views.parts import block, frame, hint, labelled, link_button, text, text_table
 from ifejax.app.views.result import result_page
 from ifejax.app.workspace import Workspace, stored
 from ifejax.report.manifest import read_manifest
@@ -23,19 +22,17 @@ def add_pages(runner: Runner) -> None:
     @ui.page("/")
     def first() -> None:
         with frame("What have you measured?"):
-            ui.label(
-                "Each job takes your instrument's own exports, and removes the inner filter effect."
-            )
+            ui.label("Each job takes your instrument's own exports, as they come.")
             with block("cards"):
                 for command in JOBS:
-                    _card(workspace, command)
+                    _card(command)
             _earlier_runs(workspace)
 
     @ui.page("/job/{command}")
-    def job(command: str) -> None:
+    def job(command: str, example: bool = False) -> None:
         if command not in JOBS:
             raise HTTPException(404, "There is no such job.")
-        job_page(runner, Form.load(workspace, command))
+        job_page(runner, Form.load(workspace, command), loads_example=example)
 
     @ui.page("/run/{name:path}")
     def result(name: str) -> None:
@@ -45,19 +42,14 @@ def add_pages(runner: Runner) -> None:
         result_page(workspace, name, folder, (read_manifest(folder) or {}).get("command", ""))
 
 
-def _card(workspace: Workspace, command: str) -> None:
-    def load() -> None:
-        example_form(workspace, command).save(workspace)
-        ui.navigate.to(f"/job/{command}")
-
+def _card(command: str) -> None:
     job = JOBS[command]
     with block("card"):
         ui.link(job.title, f"/job/{command}")
         ui.label(job.purpose)
         with block():
-            labelled(
-                button("Load the example", load, "flat dense"), f"Load the example of {job.title}"
-            )
+            load = link_button("Load the example", f"/job/{command}?example=true", "flat dense")
+            labelled(load, f"Load the example of {job.title}")
 
 
 def _earlier_runs(workspace: Workspace) -> None:
@@ -68,7 +60,7 @@ def _earlier_runs(workspace: Workspace) -> None:
     for folder in workspace.results():
         record = stored(folder / RECORD)
         is_trusted = stored(folder / DOCUMENT).get("trusted")
-        quoted = {True: "yes", False: "no"}.get(is_trusted, "")
+        quoted = "" if is_trusted is None else "yes" if is_trusted else "no"
         rows.append([folder.name, record.get("subject", ""), quoted, record.get("answer", "")])
         links.append(f"/run/{quote(folder.name)}")
     if links:

@@ -25,7 +25,7 @@ def frame(title: str, current: str = "") -> Iterator[None]:
             link.props("aria-current=page" * (job.command == current))
         ui.link("Earlier runs", "/#runs")
         ui.space()
-        icon_button("contrast", "Switch between light and dark").on(
+        icon_button("◐", "Switch between light and dark").on(
             "click",
             lambda event: dark.set_value(event.args),
             js_handler="() => emit(ifejax.switchColours())",
@@ -60,10 +60,10 @@ def button(
     return labelled(ui.button(label, on_click=action).props(look), label)
 
 
-def icon_button(icon: str, label: str, action: Callable[..., Any] | None = None) -> ui.button:
-    element = ui.button(icon=icon, on_click=action, color=None).props("flat round dense size=sm")
+def icon_button(sign: str, label: str, action: Callable[..., Any] | None = None) -> ui.element:
+    element = text("button", sign).classes("sign")
     element.props["title"] = label
-    return labelled(element, label)
+    return labelled(element.on("click", action) if action else element, label)
 
 
 def link_button(label: str, address: str, look: str = "outline") -> ui.button:

@@ -68,7 +68,8 @@ def result_page(workspace: Workspace, name: str, folder: Path, command: str) -> 
         _charts_and_tables(name, page, form)
         box("", "Notes", [*own("advice"), *own("notes")])
         if said:
-            _command(workspace, [*record["words"], "--out", f"runs/{run}_again"])
+            *words, out = record["words"]
+            _command(workspace.files(form.batch), [*words, f"{out}_again"])
 
 
 def _downloads(name: str, folder: Path) -> None:
@@ -94,9 +95,9 @@ def _charts_and_tables(name: str, page: dict[str, Any], form: Form) -> None:
         text_table(rows, links, table["levels"], is_prose)
 
 
-def _command(workspace: Workspace, words: list[str]) -> None:
+def _command(folder: Path, words: list[str]) -> None:
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    lines = f"{join(['cd', str(workspace.path)])}\n{join(['ifejax', *words])}"
+    lines = f"{join(['cd', str(folder)])}\n{join(['ifejax', *words])}"
 
     def copy() -> None:
         ui.clipboard.write(lines)

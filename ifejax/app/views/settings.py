@@ -11,16 +11,21 @@ from nicegui import ui
 from ifejax.app import proposals
 from ifejax.app.cell import cell_of, drawings
 from ifejax.app.fields import FILES, Field
-from ifejax.app.views.editor import Editor, choice
-from ifejax.app.views.files import key_field
+from ifejax.app.views.details import key_input
+from ifejax.app.views.editor import Editor
+from ifejax.app.views.inputs import choice, field_input
 from ifejax.app.views.parts import block, hint, labelled, text
-from ifejax.app.wording import worded
+from ifejax.app.wording import placed
 from ifejax.errors import InputError
 from ifejax.io.project.fields import declared_fields
 from ifejax.workflows.bench.cells import CELLS, STARTING_CELLS
 from ifejax.workflows.bench.instrument_file import CORRECTIONS
 
-_INSTRUMENT = ("instrument", "cell", *CORRECTIONS)
+_INSTRUMENT = ("instrument", *CORRECTIONS)
+_NO_CELL = (
+    "Pick an instrument to see its cell. Until you have fitted your own, take the starting cell"
+    " that is most like it."
+)
 _NONE = {"titrant_absorbance": "None: it does not absorb"}
 _NONE |= dict.fromkeys(CORRECTIONS, "None, even if the instrument has one")
 
@@ -36,7 +41,8 @@ def settings(editor: Editor) -> None:
         of_cell = [fields.pop(key) for key in [*fields] if fields[key].is_of_cell]
         _instrument(editor, [fields.pop(key) for key in _INSTRUMENT], of_cell)
     if fields:
-        with editor.fold("More settings", fields.values()):
+        is_set = any(map(editor.form.given, fields.values()))
+        with editor.fold("More settings", fields.values(), is_set):
             _grid(editor, list(fields.values()))
 
 
@@ -46,16 +52,20 @@ def _grid(editor: Editor, fields: list[Field]) -> None:
             if field.key in FILES:
                 file_field(editor, field)
             else:
-                editor.field(field, editor.form.values)
+                field_input(editor, field, editor.form.values)
 
 
 def file_options(editor: Editor, key: str, role: str | None = None) -> dict[str, str]:
     """What a field or a column can name, with labels: the files of a role, or else any."""
     form = editor.form
-    names = sorted(name for name, own in form.roles.items() if role in (None, own))
+    names = sorted(
+        (x for x, own in form.roles.items() if role in (None, own)), key=proposals.natural
+    )
     if key != "instrument":
         counts = collections.Counter(Path(name).name for name in names)
-        options = {x: Path(x).name if counts[Path(x).name] == 1 else x for x in names}
+        options = {
+            x: Path(x).name + f" in {Path(x).parent}" * (counts[Path(x).name] > 1) for x in names
+        }
         return options | ({"none": _NONE[key]} if key in _NONE else {})
     folder = editor.workspace.files(form.batch)
     saved = {
@@ -68,70 +78,75 @@ def file_options(editor: Editor, key: str, role: str | None = None) -> dict[str,
 
 def file_field(editor: Editor, field: Field) -> None:
     """A list to pick files from, and below it the keys that such a file usually needs."""
-    form = editor.form
-    files = form.files(field.key)
+    form, key = editor.form, field.key
 
     def change(picked: str | list[str]) -> None:
         names = picked if isinstance(picked, list) else [picked]
-        for name in {*files} - {*names}:
+        before = form.files(key)
+        for name in {*before} - {*names}:
             proposals.release(editor.workspace, form, name)
-        form.values.pop(field.key, None)
+        form.values.pop(key, None)
         for name in names:
             if name not in form.roles:
-                form.values[field.key] = name
-            elif name not in files:
+                form.values[key] = name
+            elif name not in before:
                 proposals.assign(form, name, field.flag)
-        editor.errors.pop(field.key, None)
-        editor.redraw()
+        (editor.changed if form.files(key) == before else editor.regrouped)(key)
 
-    options = file_options(editor, field.key)
-    with block("field wide" if form.keys_beside(field.key) else "field"):
-        if field.repeats:
-            choice(options, files, change, field.label)
-        else:
-            value = files[0] if files else form.values.get(field.key, "")
-            choice({"": "—"} | options, value, change, field.label)
-        for name in files if form.keys_beside(field.key) else ():
-            hint(name * (len(files) > 1))
-            with block("split").style("gap: 8px"):
-                for key in form.keys_beside(field.key):
-                    key_field(editor, name, key, has_help=key == "concentration")
-        editor.show_errors(field.key)
+    with block("field wide" if form.keys_beside(key) or key == form.job.sheet else "field"):
+
+        @editor.part(lambda: (form.files(key), len(form.roles)))
+        def _() -> None:
+            files, options = form.files(key), file_options(editor, key)
+            if field.repeats:
+                box = choice(options, files, change, field.label)
+            else:
+                value = files[0] if files else form.values.get(key, "")
+                box = choice({"": "—"} | options, value, change, field.label)
+            labelled(box, field.label)
+            for name in files if form.keys_beside(key) else ():
+                hint(name * (len(files) > 1))
+                with block("split").style("gap: 8px"):
+                    for own in form.keys_beside(key):
+                        key_input(editor, name, own, has_help=own == "concentration")
+
+        editor.show_errors(key)
         hint(field.help)
 
 
 def _instrument(editor: Editor, own: list[Field], of_cell: list[Field]) -> None:
     form = editor.form
-
-    def draw() -> None:
-        with picture.clear():
-            try:
-                cell = cell_of(editor.workspace, form)
-            except InputError as error:
-                for problem in error.problems:
-                    ui.label(worded(form, problem)).classes("hint")
-                return
-            for caption, svg in drawings(cell).items():
-                with block():
-                    labelled(ui.html(svg, sanitize=False).props("role=img"), caption)
-                    hint(caption)
-
+    instrument = own[0]
     with block("split"):
         _grid(editor, own)
-        picture = block("cell")
-    if any(form.given(field) for field in own[:2]):
-        draw()
-        editor.watchers["cell"] = draw
-    else:
-        editor.watchers.pop("cell", None)
-        with picture:
-            hint(
-                "Pick an instrument to see its cell. Until you have fitted your own, take the starting cell that is most like it."
-            )
-    shown = _with_defaults(editor, of_cell)
-    if shown:
-        with editor.fold("Change the cell's numbers", shown):
-            _grid(editor, shown)
+
+        @editor.part(lambda: [form.given(field) for field in (instrument, *of_cell)], "cell")
+        def _() -> None:
+            if form.given(instrument) or form.values.get("cell"):
+                _picture(editor)
+            else:
+                hint(_NO_CELL)
+
+    is_set = any(map(form.given, of_cell))
+    with editor.fold("Change the cell, or describe your own", of_cell, is_set):
+
+        @editor.part(lambda: (form.given(instrument), form.values.get("cell")))
+        def _() -> None:
+            _grid(editor, _with_defaults(editor, of_cell))
+
+
+def _picture(editor: Editor) -> None:
+    try:
+        cell = cell_of(editor.workspace, editor.form)
+    except InputError as error:
+        for problem in error.problems:
+            key, message = placed(editor.form, problem)
+            hint(f"{Field(key).name}: {message}" if key else message)
+        return
+    for caption, svg in drawings(cell).items():
+        with block():
+            labelled(ui.html(svg, sanitize=False).props("role=img"), caption)
+            hint(caption)
 
 
 def _with_defaults(editor: Editor, fields: list[Field]) -> list[Field]:
@@ -147,7 +162,9 @@ def _with_defaults(editor: Editor, fields: list[Field]) -> list[Field]:
     known |= vars(start) if start and start.kind == kind else {}
     shown = []
     for field in fields:
-        if field.key in keys or form.given(field) or field.key in editor.errors:
+        if field.key == "cell":
+            shown.append(dataclasses.replace(field, default=start.kind if start else ""))
+        elif field.key in keys or form.given(field):
             values = [] if known.get(field.key) is None else np.ravel(known[field.key]).tolist()
             default = " ".join(x if isinstance(x, str) else f"{x:.3g}" for x in values)
             meaning = _meaning(keys[field.key]) if field.key in keys else field.help

@@ -245,7 +245,7 @@ def _method_problems(
             yield Problem(key, "a yield against a standard needs it.", code="missing")
     elif len(missing) < len(standard):
         what = "it is for an integrating sphere, which needs no standard."
-        yield Problem("blank", what, 'To subtract a solvent\'s spectrum, write "FILE,blank=FILE".')
+        yield Problem("blank", what, 'Subtract a solvent\'s spectrum as in "FILE,blank=FILE".')
     elif not geometry.is_in_sphere:
         what = "a yield from a `blank` needs a cell in an integrating sphere."
         yield Problem("sphere_return", what, 'Give it, for a cuvette whose `view` is "all".')
