@@ -17,8 +17,9 @@ FLAGS = [
 
 
 class Server:
-    def __init__(self, workspace):
+    def __init__(self, workspace, **environment):
         self.workspace = workspace
+        self.environment = environment
         self.start()
 
     def start(self):
@@ -28,6 +29,7 @@ class Server:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", "ifejax", *command],
                 cwd=self.workspace.parent,
+                env=os.environ | self.environment,
                 stdout=subprocess.PIPE,
                 stderr=log,
                 text=True,
@@ -51,6 +53,7 @@ class User:
         size = {"width": 1024, "height": 768}
         self.context = browser.new_context(**{"viewport": size} | options)
         self.page = self.context.new_page()
+        self.page.set_default_timeout(60_000)
         self.faults = []
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))
         self.page.on("console", lambda x: x.type == "error" and self.faults.append(x.text))
@@ -72,14 +75,17 @@ class User:
 
     def drop(self, *paths):
         """As from a file manager: the browser itself makes the event."""
-        before = self.page.locator(".file").count()
+        self.page.wait_for_function("ifejax.uploads")
+        self.page.evaluate("void (window.before = [...document.querySelectorAll('.file')])")
         session = self.context.new_cdp_session(self.page)
         data = {"items": [], "files": [os.fspath(x) for x in paths], "dragOperationsMask": 1}
         for kind in ("dragEnter", "dragOver", "drop"):
             session.send(
                 "Input.dispatchDragEvent", {"type": kind, "x": 500, "y": 200, "data": data}
             )
-        self.page.locator(".file").nth(before).wait_for()
+        self.page.wait_for_function(
+            "before.length ? !before[0].isConnected : document.querySelector('.file')"
+        )
 
     def input(self, label):
         return self.page.get_by_label(label, exact=True).locator("visible=true").last
@@ -96,7 +102,7 @@ class User:
         box.locator("xpath=ancestor::label").click()
         if box.get_attribute("readonly") is None:
             box.fill(option)
-        self.page.get_by_role("option", name=option, exact=True).click()
+        self.page.locator(".q-menu").get_by_role("option", name=option, exact=True).click()
         self.page.locator(".q-menu").wait_for(state="detached")
 
     def press(self, label):

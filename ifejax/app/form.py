@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,6 +21,7 @@ from ifejax.workflows.sheets.columns import REPLACES
 from ifejax.workflows.sheets.draft import as_cell
 
 TABLE = "table"  # where a problem of the table lies
+_PLAIN_KEYS = ("blank", "column", "concentration", "excitation", "exposure")  # as a cell has them
 
 
 @dataclasses.dataclass
@@ -131,7 +133,7 @@ class Form:
         own = {key: self.keys.get(name, {}).get(key) for key in file_fields()}
         for key, value in (own | more).items():
             if isinstance(value, list):  # a range
-                value = "".join(f"[{','.join(ends)}]" for ends in value if "".join(ends).strip())
+                value = "".join(_range(ends) for ends in value if "".join(ends).strip())
             if not (text := (value or "").strip()):
                 continue
             if key == "blank":
@@ -152,12 +154,12 @@ class Form:
         if self.job.amount or (len(rows) > 1 and not self.is_one_sample):
             return {}
         filled = [key for key in self.headings if key != "name" and any(x.get(key) for x in rows)]
-        # As in a sheet, a blank is subtracted beside a standard, and is an argument in a sphere.
-        flags = [
-            key for key in filled if key in self.job.columns.values() and key in self.job.fields
-        ]
-        flags = [key for key in flags if key != "blank" or not self.files("standard")]
-        keys = [key for key in filled if key in file_fields() and key not in (*flags, "range")]
+        # As in a sheet, these two are the sample's own beside a standard, and else are arguments.
+        arguments = self.job.fields.keys() - (
+            {"blank", "excitation"} if self.files("standard") else set()
+        )
+        flags = [key for key in filled if key in arguments and key in self.job.columns.values()]
+        keys = [key for key in filled if key in _PLAIN_KEYS and key not in arguments]
         solvents = {row.get("solvent", "") for row in rows}
         others = {*filled} - {*flags, *keys, *["solvent"] * (len(solvents) == 1)}
         has_gaps = not all(row.get(key) for row in rows for key in flags)
@@ -166,8 +168,11 @@ class Form:
             columns = ", ".join(f'"{Field(key).name}"' for key in sorted(others))
             mend = f"Remove the column {columns}." if others else "Fill in the empty cells."
             raise InputError(Problem(TABLE, what, mend))
-        if others or self.job.curve not in flags:
+        if others:
             return {}
+        for key, field in self.job.fields.items():
+            if field.flag.isupper() and key not in flags:  # the next would slip into its place
+                raise InputError(Problem(key, "it is missing.", code="missing"))
         given = {"solvent": [[*solvents]]} if "solvent" in filled else {}
         for flag in flags:
             is_own = flag == self.job.curve
@@ -195,9 +200,22 @@ class Form:
         if self.command == "titrate":
             own = ["fluorophore", "total_added", "addition"]
         else:
-            own = [] if self.job.amount else [k for k in self.own_fields if k != self.job.sheet]
-        keys = [*self.job.columns.values(), *own, *FILE_KEYS, "notes"]
-        return sorted({*keys} - {*self.headings})
+            own = [] if self.job.amount else [*self.own_fields]
+        keys = {*self.job.columns.values(), *own, *FILE_KEYS, "notes"}
+        return sorted(keys - {"sheet", *self.headings})
+
+    def idle_files(self) -> list[str]:
+        """Those that have a role in a row, but stand in none."""
+        used = {x for cells in (*self.rows, *self.keys.values()) for x in map(str, cells.values())}
+        return [x for x, role in self.roles.items() if role in self.job.columns and x not in used]
+
+
+def _range(ends: list[str]) -> str:
+    """What is no plain number goes in quotes, or a decimal comma would make two of it."""
+    texts = (
+        x if re.fullmatch(r"-?\d+(\.\d+)?", x) else json.dumps(x) for x in map(str.strip, ends)
+    )
+    return f"[{','.join(texts)}]"
 
 
 def as_words(field: Field, values: list[list[str]]) -> Iterator[str]:
@@ -207,5 +225,5 @@ def as_words(field: Field, values: list[list[str]]) -> Iterator[str]:
             yield from value
         elif len(value) == 1 and value[0].startswith("-"):
             yield f"{field.flag}={value[0]}"
-        else:
-            yield from (field.flag, *value)
+        else:  # the space keeps what was typed into a box from being taken for a flag
+            yield from (field.flag, *(re.sub(r"^(?=-[-a-z])", " ", word) for word in value))

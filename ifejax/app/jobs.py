@@ -34,6 +34,7 @@ class Job:
         needs: the files to add.
         columns: the table's heading for each role that a row's file can have, its own curve first.
         sheet: the key of the argument that takes the table.
+        sheet_headings: two patterns, by which a sheet for it is told from other files.
         amount: the heading of what differs from row to row, if the rows are one series.
         together: the label of the switch that makes one sample of all rows, if it has one.
         sections: the keys that are shown at once, by their heading.
@@ -46,6 +47,7 @@ class Job:
     needs: str
     columns: Mapping[str, str]
     sheet: str = "sheet"
+    sheet_headings: tuple[str, str] = ("sample|file|emission", "absorbance")
     amount: str = ""
     together: str = ""
     sections: Mapping[str, tuple[str, ...]]
@@ -80,7 +82,6 @@ _JOBS = (
                 "instrument": "vertical-slit",
                 "absorption_tail": "thermal",
             },
-            {"synthetic_strong_abs.csv": {"outside": "edge"}},
         ),
     ),
     Job(
@@ -116,6 +117,7 @@ _JOBS = (
         purpose="Fit lifetimes to photon-counting decays, by reconvolution.",
         needs="each decay and its instrument response (IRF)",
         columns={"decay": "decay", "irf": "irf"},
+        sheet_headings=("sample|file|decay", "name|irf"),
         together="Fit the rows together, with shared lifetimes",
         sections={"The fit": ("period", "terms", "fit_range", "scatter")},
         example=Example("lifetime", ("*.csv",), {"period": "25"}, is_one_sample=True),
@@ -127,6 +129,7 @@ _JOBS = (
         needs="the spectra, and the absorbances of the fluorophore and of the titrant",
         columns=_SPECTRA,
         sheet="series",
+        sheet_headings=("file|intensity", "titrant|total.added|addition"),
         amount="titrant",
         sections={
             "The absorbances": ("absorbance", "titrant_absorbance", "path"),
@@ -161,6 +164,7 @@ _JOBS = (
         purpose="Find your fluorometer's beam and window once, to make every later error smaller.",
         needs="the spectra of a dilution series of one dye, and its absorbance",
         columns=_SPECTRA,
+        sheet_headings=("file", "concentration"),
         amount="concentration",
         sections={
             "The dye": (

@@ -1,19 +1,16 @@
-"""What each file is probably for, and which files make a row. A user's own choices stay."""
+"""Each file's role, and which files make a row. A user's own choices stay."""
 
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ifejax.app.fields import FILES
 from ifejax.app.form import Form
 from ifejax.app.jobs import EXAMPLES, JOBS
+from ifejax.app.reading import kinds_of
 from ifejax.app.workspace import Workspace
-from ifejax.errors import InputError, collected_warnings
-from ifejax.io.curves import curve_table
-from ifejax.io.instruments import READ_OPTIONS, Recording, read
-from ifejax.io.sheets import read_sheet
 from ifejax.workflows.sheets import draft
 
 ROW_ROLES = {
@@ -23,9 +20,6 @@ ROW_ROLES = {
     "decay": "Decay",
     "irf": "IRF",
 }
-_FACTORS = re.compile(
-    r"(?<![a-z])(?:(em|emission)|ex|exc|excitation)[ _-]?(corr(ection)?|factor)s?\b"
-)
 # As in "dye_2.5uM" or "F-0_025mM". "1_5uM", "1,5uM" and "8e-4mM" are left to the user.
 _AMOUNT = re.compile(r"(?<![^\W_])(?<![.,])(?<!\d_)(?<!\d[eE]-)(0_\d+|\d+(?:\.\d+)?) ?([nuµμm]M)\b")
 _WORDS = {
@@ -44,63 +38,19 @@ def roles_of(form: Form) -> dict[str, str]:
     return {**rows, **flags, "": "Not used"}
 
 
-def natural(name: str) -> list[str]:
-    """A key by which point_2 comes before point_10."""
-    return [x.zfill(20) if x.isdigit() else x for x in re.split(r"(\d+)", name.casefold())]
-
-
-def recording_of(workspace: Workspace, form: Form, name: str) -> Recording:
-    """A file as it is read with the keys that have been typed for it."""
-    typed = {key: x for key, x in form.keys.get(name, {}).items() if key in READ_OPTIONS and x}
-    table = curve_table(",".join(["file", *(f"{key}={x}" for key, x in typed.items())]))
-    return read(workspace.files(form.batch) / name, **{key: table[key] for key in typed})
-
-
-def add_files(workspace: Workspace, form: Form, names: Iterable[str]) -> None:
-    """Give each new file a role, and put those that match into rows."""
-    new = sorted({*names} - form.roles.keys(), key=natural)
-    kinds = {name: _kind(workspace, form, name) for name in new}
+def add_files(form: Form, found: Mapping[str, str]) -> None:
+    """Give each new file a role by the kind that it was found to be, and put pairs into rows."""
+    kinds = {name: kind for name, kind in found.items() if name not in form.roles}
     form.roles |= {name: kind if kind in form.job.columns else "" for name, kind in kinds.items()}
     spectra = [name for name, kind in kinds.items() if kind == "sample"]
     # A series has one absorbance for all its rows, unless each has its own.
     has_own = [*kinds.values()].count("absorbance") >= len(spectra) > 2
-    for name, kind in kinds.items():
-        key = _field_for(form, name, kind, has_own)
-        if field := form.own_fields.get(key):
-            is_free = not form.files(key) or key == "standard"
+    for name in sorted(kinds, key=lambda name: name not in spectra):
+        field = form.own_fields.get(_field_for(form, name, kinds[name], has_own))
+        if field and form.roles[name] != field.flag:  # or a standard has brought it along
+            is_free = not form.files(field.key) or field.key.startswith("standard")
             assign(form, name, field.flag if is_free else "", proposes=False)
-    _propose_rows(form, new)
-
-
-def _kind(workspace: Workspace, form: Form, name: str) -> str:
-    """A role in a row, or the key of a field, as far as the file alone tells."""
-    if name.lower().endswith(".toml"):
-        return "instrument"
-    try:
-        recording = recording_of(workspace, form, name)
-    except InputError:
-        recording = None
-    if _is_sheet(workspace.files(form.batch) / name, form, recording):
-        return form.job.sheet
-    if recording is None:
-        return ""
-    if match := _FACTORS.search(Path(name).stem.lower().replace("_", " ")):
-        return "emission_correction" if match[1] else "excitation_correction"
-    role = draft.role_of(recording, Path(name).parent.parts)
-    is_table = form.command == "titrate" and role == "sample" and len(recording.traces) > 3
-    return "series" if is_table else role
-
-
-def _is_sheet(file: Path, form: Form, recording: Recording | None) -> bool:
-    if recording is not None and recording.traces[0].axis != "unknown":
-        return False
-    keys = {"file", "sample", form.job.curve, *[form.job.amount] * bool(form.job.amount)}
-    try:
-        with collected_warnings():
-            read_sheet(file, keys)
-    except InputError as error:  # its other headings are for the job to judge
-        return error.problems[0].code not in ("no-headings", "file", "no-file")
-    return True
+    _propose_rows(form, list(kinds))
 
 
 def _field_for(form: Form, name: str, kind: str, has_own_absorbance: bool) -> str:
@@ -109,8 +59,8 @@ def _field_for(form: Form, name: str, kind: str, has_own_absorbance: bool) -> st
         word for part in Path(name).with_suffix("").parts[-2:] for word in draft.words_of(part)
     }
     marks = {key for key, own in _WORDS.items() if own & words and key in form.own_fields}
-    if kind == "sample":
-        return "standard" if "standard" in marks else ""
+    if "standard" in marks and kind in ("sample", "absorbance"):
+        return "standard" if kind == "sample" else "standard_absorbance"
     if kind == form.job.sheet:
         return "control" if "control" in marks else kind
     if kind == "absorbance" and form.job.amount and not has_own_absorbance:
@@ -150,7 +100,7 @@ def assign(form: Form, name: str, role: str, *, proposes: bool = True) -> None:
 
 def release(workspace: Workspace, form: Form, name: str) -> None:
     """Take a file from its field. It goes back to the rows, if it is fit for them."""
-    kind = _kind(workspace, form, name)
+    kind = kinds_of(workspace, form, [name])[name]
     assign(form, name, kind if kind in form.job.columns else "")
 
 
@@ -183,17 +133,33 @@ def _propose_rows(form: Form, new: Sequence[str]) -> None:
     for row in form.rows:
         found = matches.get(row.get(job.curve, ""), {})
         row |= {key: name for key, name in found.items() if name in new and not row.get(key)}
-    names = draft.row_names([Path(name) for name in matches])
-    for (file, cells), name in zip(matches.items(), names, strict=True):
-        if file in new and job.amount:
-            form.rows.append(cells | {job.amount: _amount(file)})
-        elif file in new:
-            solvent = draft.solvent_in(Path(file).stem)[1] if "solvent" in job.fields else ""
-            form.rows.append({"name": name, **cells, "solvent": solvent})
+    form.rows += [row for file, row in _rows(form, matches).items() if file in new]
     own, partner, *_ = job.columns.values()
     shown = [own, job.amount] if job.amount else ["name", own, partner]
+    shown += [job.columns[role] for name in new if (role := form.roles[name]) in job.columns]
     filled = [key for row in form.rows if {*row.values()} & {*new} for key in row if row[key]]
-    form.headings = list(dict.fromkeys([*shown, *form.headings, *filled]))
+    form.headings = list(dict.fromkeys([*form.headings, *shown, *filled]))
+
+
+def _rows(form: Form, matches: dict[str, dict[str, str]]) -> dict[str, dict[str, str]]:
+    """The row that each of these files would have."""
+    job = form.job
+    if job.amount:
+        return {file: cells | {job.amount: _amount(file)} for file, cells in matches.items()}
+    names = draft.row_names([Path(file) for file in matches])
+    rows = {
+        file: {"name": name, **matches[file]} for file, name in zip(matches, names, strict=True)
+    }
+    for file, row in rows.items() if "solvent" in job.fields else ():
+        row["solvent"] = draft.solvent_in(Path(file).stem)[1]
+    return rows
+
+
+def refill(form: Form, row: dict[str, str], file: str) -> None:
+    """Give a row another curve. What went with the old one must not stay beside the new."""
+    proposed = _rows(form, _matches(form, form.roles)).get(file, {})
+    row |= dict.fromkeys(form.job.columns.values(), "") | proposed
+    form.headings = list(dict.fromkeys([*form.headings, *(key for key in row if row[key])]))
 
 
 def _amount(name: str) -> str:
@@ -214,6 +180,7 @@ def example_form(workspace: Workspace, command: str) -> Form:
     form.values |= example.values
     folder = EXAMPLES / example.folder
     files = [file for pattern in example.patterns for file in folder.glob(pattern)]
-    add_files(workspace, form, [add_copy(workspace, form.batch, x.name, x) for x in files])
+    names = [add_copy(workspace, form.batch, file.name, file) for file in files]
+    add_files(form, kinds_of(workspace, form, names))
     form.keys |= {name: dict(keys) for name, keys in example.keys.items()}
     return form

@@ -31,9 +31,9 @@ _PORT = 8470
 
 def serve(folder: Path, port: int | None, *, opens_browser: bool) -> None:
     """Run until Ctrl-C."""
+    listener = _listen(port)
     jax.config.update("jax_platforms", "cpu")  # a GPU's memory is for the worker
     jax.config.update("jax_enable_x64", True)
-    listener = _listen(port)
     port = listener.getsockname()[1]
     token = secrets.token_urlsafe(24)
     address = f"http://{_HOST}:{port}/?token={token}"

@@ -34,18 +34,22 @@ def placed(form: Form, problem: Problem) -> tuple[str, str]:
     key = "" if head in form.roles else _key_of(head)
     if key == "cell" and problem.code == "missing":
         return "instrument", "It is missing. Pick a saved instrument or a starting cell."
+    last = problem.where.rpartition(": ")[2]
     if key in form.own_fields:
         place, where = key, rest
-    elif key in form.job.columns.values():
+    elif form.values.get(last) and last not in (*form.headings, *file_fields()):
+        place, where = last, ""  # it was found as a row was read, but is no row's fault
+    elif key in (*form.job.columns, *form.job.columns.values()):
         place, where = TABLE, f"{Field(key).name}: {rest}".removesuffix(": ")
     elif key == TABLE or _WRITTEN_SHEET.fullmatch(head):
         place, where = TABLE, rest
     else:
-        place, where = _user_of(form, problem.where), problem.where
+        place, where = _user_of(form, problem.where) or _named_in(form, problem), problem.where
     if place in (TABLE, form.job.sheet):
         place = form.job.sheet if form.files(form.job.sheet) else TABLE
     text = worded(form, problem.at(where))
-    return place, text if where and not where.startswith("line ") else text[0].upper() + text[1:]
+    opens_with_name = text.startswith("ifejax") or (where and not where.startswith("line "))
+    return place, text if opens_with_name else text[0].upper() + text[1:]
 
 
 def _key_of(where: str) -> str:
@@ -61,3 +65,10 @@ def _user_of(form: Form, where: str) -> str:
         if any({name, Path(name).name} & names for name in form.files(key)):
             return key
     return TABLE if names & form.roles.keys() or re.search(r"\bline \d", where) else ""
+
+
+def _named_in(form: Form, problem: Problem) -> str:
+    """The first field that a problem speaks of."""
+    keys = f"{problem.what} {problem.mend}".split("`")[1::2]
+    places = (TABLE if key in form.headings else key for key in keys)
+    return next((key for key in places if key in (TABLE, *form.own_fields)), "")

@@ -55,6 +55,10 @@ class Workspace:
                 break
         return kept.as_posix()
 
+    def holds(self, batch: str, name: str) -> bool:
+        """Whether a name leads to a file of this batch."""
+        return _stays_inside(name) and (self.files(batch) / name).is_file()
+
     def new_run(self, command: str) -> str:
         """A name for a result folder."""
         names = (f"{now()}_{command}{f'_{n}' * (n > 1)}" for n in itertools.count(1))
@@ -66,9 +70,7 @@ class Workspace:
 
     def result(self, name: str) -> Path | None:
         """The result folder at this path from runs/, if it is one."""
-        if re.search(r"^/|[\\:\0]", name) or ".." in name.split("/"):
-            return None
-        return self.runs / name if read_manifest(self.runs / name) else None
+        return self.runs / name if _stays_inside(name) and read_manifest(self.runs / name) else None
 
     def instruments(self) -> list[Path]:
         """The files of those that have been fitted, the newest first."""
@@ -78,6 +80,10 @@ class Workspace:
 def now() -> str:
     """The local time, for a name."""
     return time.strftime("%Y-%m-%d_%H-%M-%S")
+
+
+def _stays_inside(path: str) -> bool:
+    return not re.search(r"^/|[\\:\0]", path) and ".." not in path.split("/")
 
 
 def _safe(name: str) -> str:

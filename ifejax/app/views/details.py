@@ -10,6 +10,7 @@ from nicegui import events, ui
 
 from ifejax.app import charts, proposals
 from ifejax.app.fields import Field, file_fields
+from ifejax.app.reading import recording_of
 from ifejax.app.views.editor import Editor
 from ifejax.app.views.files import kind_of
 from ifejax.app.views.inputs import field_input
@@ -66,7 +67,7 @@ def _plot(editor: Editor, name: str) -> None:
     @editor.part(state)
     def _() -> None:
         try:
-            recording = proposals.recording_of(editor.workspace, form, name)
+            recording = recording_of(editor.workspace, form, name)
         except InputError as error:
             drawing.set_visibility(False)
             _explain(editor, name, error)
@@ -140,9 +141,7 @@ def key_input(editor: Editor, name: str, key: str, has_help: bool = True) -> Non
         if key != "column":
             return field.choices
         try:
-            return tuple(
-                x.name for x in proposals.recording_of(editor.workspace, form, name).traces
-            )
+            return tuple(x.name for x in recording_of(editor.workspace, form, name).traces)
         except InputError:
             return ()
 

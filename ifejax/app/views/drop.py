@@ -6,6 +6,7 @@ from nicegui import events, run, ui
 
 from ifejax.app import proposals
 from ifejax.app.form import Form
+from ifejax.app.reading import kinds_of
 from ifejax.app.views.editor import Editor
 from ifejax.app.views.parts import block, box, button, hint
 from ifejax.app.workspace import MAX_BYTES, MAX_FILES
@@ -36,9 +37,9 @@ def drop_zone(editor: Editor, loads_example: bool) -> None:
         form = editor.form
         if form.is_example:  # none of its numbers may slip into a real result
             form = Form(command, form.batch)
-        folder = editor.workspace.files(form.batch)
-        names = [name for name in event.args["names"] if (folder / name).is_file()]
-        await run.io_bound(proposals.add_files, editor.workspace, form, names)
+        names = [x for x in event.args["names"] if editor.workspace.holds(form.batch, x)]
+        kinds = await run.io_bound(kinds_of, editor.workspace, form, names)
+        proposals.add_files(form, kinds or {})
         moved = (f"Both are kept. The new one is {name}." for name in event.args["moved"])
         with messages.clear():
             box("failed", "Not all files were added", event.args["refused"])

@@ -7,6 +7,7 @@ import numpy as np
 from nicegui import ui
 
 from ifejax.app import charts, proposals
+from ifejax.app.reading import natural, recording_of
 from ifejax.app.views.editor import Editor
 from ifejax.app.views.inputs import plain_choice
 from ifejax.app.views.parts import block, hint, labelled
@@ -29,7 +30,7 @@ def file_list(editor: Editor) -> None:
     if editor.shown not in form.roles:
         curves = (row.get(form.job.curve) for row in form.rows)
         editor.shown = next(filter(None, [*curves, *form.roles]), "")
-    for name in sorted(form.roles, key=proposals.natural):
+    for name in sorted(form.roles, key=natural):
         with block("file chosen" if name == editor.shown else "file") as lines[name]:
             _line(editor, name, partial(show, name))
     ui.run_javascript("ifejax.showChosen()")
@@ -63,7 +64,7 @@ def _line(editor: Editor, name: str, show: partial[None]) -> None:
 def _glance(editor: Editor, name: str) -> tuple[str, str]:
     """What a file is, and the points of its outline."""
     try:
-        recording = proposals.recording_of(editor.workspace, editor.form, name)
+        recording = recording_of(editor.workspace, editor.form, name)
     except InputError:
         return "no curve" if editor.form.holds_no_curve(name) else "cannot be read", ""
     trace = recording.traces[recording.signal or 0]

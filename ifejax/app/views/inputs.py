@@ -7,7 +7,7 @@ from typing import Any
 
 from nicegui import ui
 
-from ifejax.app.fields import Field
+from ifejax.app.fields import FILES, Field
 from ifejax.app.views.editor import Editor
 from ifejax.app.views.parts import block, button, hint, icon_button, labelled
 
@@ -35,13 +35,19 @@ def field_input(editor: Editor, field: Field, values: dict[str, Any], owner: str
         elif field.choices:
             # An empty value leaves the flag out, which an instrument's own default needs.
             empty = {"": f"{field.default} (default)" if field.default else "—"}
-            options = empty | {name: name for name in field.choices}
+            options = empty | {x: file_label(x) if field.key in FILES else x for x in field.choices}
             labelled(choice(options, value, change, field.label), label)
         else:
             labelled(entry(value, change, field.label, field.default), label)
         if not owner:
             editor.show_errors(field.key)
         hint(field.help)
+
+
+def file_label(name: str) -> str:
+    """With the file's own name first, since a narrow box cuts off the end."""
+    folder, _, file = name.rpartition("/")
+    return f"{file} in {folder}" if folder else file
 
 
 def _numbers(editor: Editor, field: Field, values: dict[str, Any], label: str) -> None:

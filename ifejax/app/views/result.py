@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 from nicegui import ui
 
+from ifejax.app.charts import MOST_POINTS
 from ifejax.app.form import Form
 from ifejax.app.jobs import JOBS
 from ifejax.app.runner import RECORD
@@ -19,8 +20,13 @@ from ifejax.app.worker import PAGE
 from ifejax.app.workspace import Workspace, stored
 from ifejax.report.result import DOCUMENT, REPORT
 
+_ZOOMING = (
+    f"Drag to zoom, and double-click to zoom out. A curve of over {MOST_POINTS:,} points is thinned"
+    " here, and whole in the report."
+)
 
-def summary(folder: Path) -> dict[str, Any]:
+
+def _page_of(folder: Path) -> dict[str, Any]:
     """A result's page, or as much of it as a folder holds that the app did not write."""
     if page := stored(folder / PAGE):
         return page
@@ -38,7 +44,7 @@ def result_page(workspace: Workspace, name: str, folder: Path, command: str) -> 
     record = stored(workspace.runs / run / RECORD)
     form = Form(**record.get("form", {"command": command if command in JOBS else "lifetime"}))
     said = record if name == run else {}
-    page = summary(folder)
+    page = _page_of(folder)
 
     def own(key: str) -> list[str]:
         return [worded(form, line) for line in (*page.get(key, ()), *said.get(key, ()))]
@@ -82,7 +88,7 @@ def _downloads(name: str, folder: Path) -> None:
 def _charts_and_tables(name: str, page: dict[str, Any], form: Form) -> None:
     for count, (description, chart) in enumerate(page.get("charts", {}).items()):
         text("h2", description)
-        hint("Drag to zoom, and double-click to zoom out." * (not count))
+        hint(_ZOOMING * (not count))
         ui.plotly(chart).style(f"height: {chart['layout']['height']}px")
     for table in page.get("tables", ()):
         text("h2", table["title"])

@@ -11,9 +11,10 @@ from nicegui import ui
 from ifejax.app import proposals
 from ifejax.app.cell import cell_of, drawings
 from ifejax.app.fields import FILES, Field
+from ifejax.app.reading import natural
 from ifejax.app.views.details import key_input
 from ifejax.app.views.editor import Editor
-from ifejax.app.views.inputs import choice, field_input
+from ifejax.app.views.inputs import choice, field_input, file_label
 from ifejax.app.views.parts import block, hint, labelled, text
 from ifejax.app.wording import placed
 from ifejax.errors import InputError
@@ -58,14 +59,10 @@ def _grid(editor: Editor, fields: list[Field]) -> None:
 def file_options(editor: Editor, key: str, role: str | None = None) -> dict[str, str]:
     """What a field or a column can name, with labels: the files of a role, or else any."""
     form = editor.form
-    names = sorted(
-        (x for x, own in form.roles.items() if role in (None, own)), key=proposals.natural
-    )
+    names = sorted((x for x, own in form.roles.items() if role in (None, own)), key=natural)
     if key != "instrument":
         counts = collections.Counter(Path(name).name for name in names)
-        options = {
-            x: Path(x).name + f" in {Path(x).parent}" * (counts[Path(x).name] > 1) for x in names
-        }
+        options = {x: file_label(x) if counts[Path(x).name] > 1 else Path(x).name for x in names}
         return options | ({"none": _NONE[key]} if key in _NONE else {})
     folder = editor.workspace.files(form.batch)
     saved = {

@@ -5,12 +5,14 @@ from functools import partial
 
 from nicegui import ui
 
+from ifejax.app import proposals
 from ifejax.app.fields import FILES, Field
 from ifejax.app.form import TABLE
 from ifejax.app.views.editor import Editor
 from ifejax.app.views.inputs import choice, plain_choice, plain_entry
 from ifejax.app.views.parts import block, button, hint, icon_button, labelled, text
 from ifejax.app.views.settings import file_field, file_options
+from ifejax.report.words import listed
 
 _FIRST_LINE = 2  # messages count the lines of the sheet, whose first holds the headings
 _EMPTY = "Each spectrum or decay that you add gets a row here, with the files that match it."
@@ -60,6 +62,12 @@ def _editable(editor: Editor) -> None:
             _header(editor)
             for index in range(len(form.rows)):
                 _row(editor, index)
+
+    @editor.part(form.idle_files)
+    def _() -> None:
+        if idle := form.idle_files():
+            hint(f"In no row, and so not used: {listed(idle)}.")
+
     with block("line wrap"):
         button("Add a row", add_row, "flat dense")
         if form.rows:
@@ -99,8 +107,12 @@ def _row(editor: Editor, index: int) -> None:
     line = f"line {index + _FIRST_LINE}"
 
     def change(heading: str, value: str) -> None:
-        row[heading] = value
-        editor.changed(TABLE)
+        if heading == form.job.curve:
+            proposals.refill(form, row, value)
+            editor.regrouped(TABLE)
+        else:
+            row[heading] = value
+            editor.changed(TABLE)
 
     def remove() -> None:
         del form.rows[index]

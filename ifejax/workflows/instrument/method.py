@@ -29,6 +29,7 @@ from ifejax.workflows.instrument.rounds import collapse, quenched_collapse
 from ifejax.workflows.instrument.unknowns import find_unknowns, starting_point
 
 _LEAST_RANGE = 1.5  # of the strongest solution's absorbance over the weakest's
+_MOST_ABSORBANCE = 1e4  # a neat dye's, over 1 cm, is not far above this
 
 
 def fit_instrument(
@@ -200,6 +201,10 @@ def _check_range(solutions: Sequence[Solution]) -> None:
     if max(strengths) < _LEAST_RANGE * min(strengths):
         what = f"All the solutions absorb alike, {min(strengths):.2g} to {max(strengths):.2g}."
         mend = "Check each `concentration`. A series should run from about 0.05 to 1.5."
+        raise InputError(Problem("", what, mend))
+    if max(strengths) > _MOST_ABSORBANCE:
+        what = f"The strongest solution would have an absorbance of {max(strengths):.2g}."
+        mend = 'Give each `concentration` its unit, as in "4 uM". A bare number is in mol/L.'
         raise InputError(Problem("", what, mend))
 
 

@@ -134,7 +134,7 @@ def _for_one_molar(role: str, named: Any, setup: Setup) -> Absorption:
         stated or curve.concentration or (1.0 if curve.needs == "concentration" else None)
     )
     if concentration is None:
-        mend = 'Give it with the file, as in "FILE,concentration=80 uM", or after two arrays.'
+        mend = 'Give it as in "FILE,concentration=80 uM", or in Python after two arrays.'
         raise InputError(Problem(role, "its concentration is missing.", mend, "missing"))
     return absorption_of(role, curve, setup, concentration, 1 / concentration)
 
