@@ -41,6 +41,7 @@ plugins:
 nav:
   - Start: index.md
   - Tutorials:
+      - Work in the browser: app.md
       - From lab files to a fit: lab-files.md
       - Python: python.md
   - How to:

@@ -5,7 +5,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-SPEED = ("kernels", "scan", "fitting", "series", "curves", "startup", "posterior", "sheets")
+SPEED = (
+    "kernels",
+    "scan",
+    "fitting",
+    "series",
+    "curves",
+    "startup",
+    "posterior",
+    "sheets",
+    "browser",
+)
 GEOMETRIES = ("cuvette", "vessel", "maps", "events", "montecarlo")
 EVIDENCE = ("limits", "accuracy", "intervals", "budget")
 BENCH = ("yields", "instrument", "titrations", "tails", "pheophorbide")

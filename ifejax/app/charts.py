@@ -35,6 +35,7 @@ _AXIS = {
     "showline": True,
     "zeroline": False,
 }
+_COLOUR_BAR = {"side": "right", "exponentformat": "SI", "nticks": 6}  # narrow, to fit between maps
 
 
 def _chart(data: list[Chart], **layout: Any) -> Chart:
@@ -135,7 +136,7 @@ def _axis(axis: Any, limits: Any, domain: tuple[float, float], anchor: str) -> C
         **({} if len(axis.get_ticklocs()) else {"tickvals": []}),
         "title": {"text": _text(axis.get_label_text()), "standoff": 6, "font": {"size": 13}},
         "type": "log" if is_log else "linear",
-        **({"side": "right"} if axis.get_label_position() == "right" else {}),
+        **(_COLOUR_BAR if axis.get_label_position() == "right" else {}),
     }
 
 

@@ -52,7 +52,6 @@ _LABELS = {
 _HELP = {
     "cell": "A real cuvette, or one of two idealised cells with all light on one axis.",
     "instrument": "One that you have fitted, or a starting cell with wide uncertainties.",
-    "sheet": "A CSV or XLSX sheet of your own, in place of the table. Drop its folder whole.",
 }
 _SOLVENTS = tuple(solvent.name for solvent in SOLVENTS)
 _NAMES = {
@@ -68,7 +67,7 @@ _UNITS |= {
     if "spec" in field.metadata
 }
 # What a flag's help says of typing it.
-_OF_TYPING = re.compile(r"Repeat the flag|may be repeated|^Such as")
+_OF_TYPING = re.compile(r"Repeat the flag|may be repeated|^Such as|same command")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -142,6 +141,7 @@ def _reworded(help: str, names: dict[str, str]) -> str:
     text = " ".join(sentence for sentence in sentences if not _OF_TYPING.search(sentence))
     text = re.sub(r', as (in )?"[^"]*\.csv[^"]*"', "", text)
     text = re.sub(r"--[a-z-]+", lambda flag: names.get(flag[0], flag[0]), text)
+    text = re.sub(r"\b([Ff])lags\b", r"\1ields", text)
     return text.replace("LOW HIGH", "A range").replace("`", "")
 
 

@@ -41,5 +41,6 @@ def user(browser, server):
     user = User(browser, server, permissions=["clipboard-read", "clipboard-write"])
     yield user
     user.context.close()
-    assert not user.faults
+    # Plotly says this when a chart is hidden or removed while it waits to be resized.
+    assert not [x for x in user.faults if not x.startswith("Resize must be passed")]
     assert all(url.startswith(("http://127.0.0.1:", "data:", "blob:")) for url in user.requests)
