@@ -16,7 +16,7 @@ from browsing import FLAGS, Server, User  # noqa: E402
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     server = Server(Path(folder, "workspace"))
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
-    user = User(browser, server, viewport={"width": 1180, "height": 1080})
+    user = User(browser, server, viewport={"width": 1180, "height": 1100})
     user.begin("yield")
     user.drop(DAY / "abs", DAY / "fluor")
     user.page.locator(".js-plotly-plot .trace").first.wait_for(state="attached")

@@ -7,7 +7,8 @@ from typing import cast
 import cyclopts
 import numpy as np
 
-from ifejax.app.form import Form, as_words
+from ifejax.app.command_line import as_words
+from ifejax.app.form import Form
 from ifejax.app.worker import malformed
 from ifejax.app.workspace import Workspace
 from ifejax.cli.cell_flags import Cell

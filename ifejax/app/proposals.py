@@ -55,9 +55,8 @@ def add_files(form: Form, found: Mapping[str, str]) -> None:
 
 def _field_for(form: Form, name: str, kind: str, has_own_absorbance: bool) -> str:
     """The key of the field that a file is likely to be for, if it is for no row."""
-    words = {
-        word for part in Path(name).with_suffix("").parts[-2:] for word in draft.words_of(part)
-    }
+    folder_and_stem = " ".join([Path(name).parent.name, Path(name).stem])
+    words = {*draft.words_of(folder_and_stem)}
     marks = {key for key, own in _WORDS.items() if own & words and key in form.own_fields}
     if "standard" in marks and kind in ("sample", "absorbance"):
         return "standard" if kind == "sample" else "standard_absorbance"
@@ -72,13 +71,10 @@ def _field_for(form: Form, name: str, kind: str, has_own_absorbance: bool) -> st
 def assign(form: Form, name: str, role: str, *, proposes: bool = True) -> None:
     """Give a file a role, and take it out of the rows. A standard brings its own pair along."""
     field = next((x for x in form.own_fields.values() if x.flag == role), None)
-    partners = _partners(form, name) if field and field.key == "standard" else {}
-    if name in form.files("standard"):  # it gives back what it brought
-        place = form.files("standard").index(name)
-        form.roles |= dict.fromkeys(
-            form.files("standard_absorbance")[place : place + 1], "absorbance"
-        )
-        form.keys.get(name, {}).pop("blank", None)
+    is_standard = field is not None and field.key == "standard"
+    partners = _partners(form, name) if is_standard else {}
+    if name in form.files("standard"):
+        _give_back(form, name)
     if field:
         form.values.pop(field.key, None)
         form.roles |= dict.fromkeys([] if field.repeats else form.files(field.key), "")
@@ -87,15 +83,27 @@ def assign(form: Form, name: str, role: str, *, proposes: bool = True) -> None:
     form.rows = [row for row in form.rows if row.get(form.job.curve) != name]
     for cells in (*form.rows, *form.keys.values()):
         cells |= {key: "" for key in form.job.columns.values() if cells.get(key) == name}
-    if absorbance := partners.get("absorbance"):
-        form.roles.pop(absorbance)
-        form.roles[absorbance] = form.own_fields["standard_absorbance"].flag
-    if blank := partners.get("blank"):
-        form.keys.setdefault(name, {})["blank"] = blank
+    if is_standard:
+        _bring_along(form, name, partners)
     if form.job.amount and field and "absorbance" in field.key and (amount := _amount(name)):
         form.keys.setdefault(name, {}).setdefault("concentration", amount)
     if proposes:
         _propose_rows(form, [name])
+
+
+def _bring_along(form: Form, standard: str, partners: Mapping[str, str]) -> None:
+    if absorbance := partners.get("absorbance"):
+        form.roles.pop(absorbance)
+        form.roles[absorbance] = form.own_fields["standard_absorbance"].flag
+    if blank := partners.get("blank"):
+        form.keys.setdefault(standard, {})["blank"] = blank
+
+
+def _give_back(form: Form, standard: str) -> None:
+    place = form.files("standard").index(standard)
+    for absorbance in form.files("standard_absorbance")[place : place + 1]:
+        form.roles[absorbance] = "absorbance"
+    form.keys.get(standard, {}).pop("blank", None)
 
 
 def release(workspace: Workspace, form: Form, name: str) -> None:
@@ -146,12 +154,11 @@ def _rows(form: Form, matches: dict[str, dict[str, str]]) -> dict[str, dict[str,
     job = form.job
     if job.amount:
         return {file: cells | {job.amount: _amount(file)} for file, cells in matches.items()}
-    names = draft.row_names([Path(file) for file in matches])
-    rows = {
-        file: {"name": name, **matches[file]} for file, name in zip(matches, names, strict=True)
-    }
-    for file, row in rows.items() if "solvent" in job.fields else ():
-        row["solvent"] = draft.solvent_in(Path(file).stem)[1]
+    rows = {}
+    for file, name in zip(matches, draft.row_names([*map(Path, matches)]), strict=True):
+        rows[file] = {"name": name, **matches[file]}
+        if "solvent" in job.fields:
+            rows[file]["solvent"] = draft.solvent_in(Path(file).stem)[1]
     return rows
 
 

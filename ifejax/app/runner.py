@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ifejax.app import worker
+from ifejax.app.command_line import command_line
 from ifejax.app.form import Form
 from ifejax.app.workspace import Workspace, store
 from ifejax.errors import Problem
@@ -54,7 +55,7 @@ class Runner:
         name = self.workspace.new_run(form.command)
         folder = self.workspace.files(form.batch)
         folder.mkdir(parents=True, exist_ok=True)
-        words = [*form.words(self.workspace, name), "--out", f"../../runs/{name}"]
+        words = [*command_line(self.workspace, form, name), "--out", f"../../runs/{name}"]
         record = {"form": dataclasses.asdict(form), "subject": form.subject, "words": words}
         self.run = Run(name, form.command)
         self._task = asyncio.create_task(self._follow(self.run, folder, record))

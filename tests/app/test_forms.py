@@ -12,6 +12,7 @@ import pytest
 from ifejax import cli
 from ifejax.app import proposals
 from ifejax.app.cell import cell_of, drawings
+from ifejax.app.command_line import command_line
 from ifejax.app.fields import FILES, fields_of
 from ifejax.app.form import TABLE, Form
 from ifejax.app.jobs import JOBS
@@ -47,11 +48,11 @@ def drop(workspace, form, *names, content=SPECTRUM):
 
 def arguments(workspace, form):
     """As the command's own parser takes them."""
-    return cli.prepare([*form.words(workspace, "run"), "--out", "x"], Flags())[1].arguments
+    return cli.prepare([*command_line(workspace, form, "run"), "--out", "x"], Flags())[1].arguments
 
 
 def errors(workspace, form):
-    words = [*form.words(workspace, "2026-01-01_00-00-00_job"), "--out", "result"]
+    words = [*command_line(workspace, form, "2026-01-01_00-00-00_job"), "--out", "result"]
     return dict(placed(form, x) for x in outcome(workspace.files(form.batch), words)["errors"])
 
 

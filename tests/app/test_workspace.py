@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from ifejax.app import proposals
+from ifejax.app.command_line import command_line
 from ifejax.app.worker import outcome
 from ifejax.errors import InputError
 from ifejax.io.curves import confinement, curve_table
@@ -80,7 +81,7 @@ def test_a_sheet_reads_nothing_outside(workspace, heading, cell, monkeypatch):
 
     def confined():
         confinement.set(workspace.path)
-        return outcome(folder, [*form.words(workspace, "run"), "--out", "result"])
+        return outcome(folder, [*command_line(workspace, form, "run"), "--out", "result"])
 
     monkeypatch.setattr(Path, "open", spy)
     [error] = contextvars.copy_context().run(confined)["errors"]

@@ -1,7 +1,7 @@
 // What the framework does not do: folders that are dropped whole, and a few matters of the browser.
 "use strict";
 
-// The cookie has the token now, and a reload must not load the example again.
+// The cookie has the token now, and a reload must not load an example or an old form again.
 history.replaceState(null, "", location.pathname + location.hash);
 
 const ifejax = {

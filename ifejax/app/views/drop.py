@@ -12,7 +12,8 @@ from ifejax.app.views.parts import block, box, button, hint
 from ifejax.app.workspace import MAX_BYTES, MAX_FILES
 
 
-def drop_zone(editor: Editor, loads_example: bool) -> None:
+def drop_zone(editor: Editor, other: Form | None) -> None:
+    """With an `other` form, the page opens on that, and offers the last one back."""
     command = editor.form.command
     client = ui.context.client
 
@@ -27,7 +28,7 @@ def drop_zone(editor: Editor, loads_example: bool) -> None:
         with messages.clear():
             if form.is_example:
                 hint("The example's files are synthetic. Files of your own replace all of it.")
-            if before.roles and not before.is_example:
+            if before.roles and before != form and not before.is_example:
                 button("Bring my last form back", lambda: replace(before), "flat dense")
 
     def load_example() -> None:
@@ -58,7 +59,7 @@ def drop_zone(editor: Editor, loads_example: bool) -> None:
         hint(f"They are copied to the workspace, and stay on this computer. The limit is {limits}.")
     messages = block()
     ui.on("added", added)
-    if loads_example:
-        load_example()
-    else:
+    if other is None:
         take(editor.form)
+    else:
+        replace(other)

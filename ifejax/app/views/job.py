@@ -17,11 +17,11 @@ from ifejax.app.views.table import table
 from ifejax.errors import InputError
 
 
-def job_page(runner: Runner, form: Form, *, loads_example: bool) -> None:
+def job_page(runner: Runner, form: Form, other: Form | None) -> None:
     with frame(form.job.title, form.command):
         editor = Editor(runner.workspace, form)
         ui.label(form.job.purpose)
-        drop_zone(editor, loads_example)
+        drop_zone(editor, other)
         editor.part(lambda: editor.forms)(lambda: _fields(editor))
         _run_bar(editor, runner)
 
@@ -61,15 +61,8 @@ def _run_bar(editor: Editor, runner: Runner) -> None:
             finish(ended)
         elif current is not None:
             watched = current
-            label, done, total = current.step
-            count = f", {done} of {total}" if total else ""
-            seconds = time.monotonic() - current.started
-            whose = (
-                "" if current.command == editor.form.command else f"{JOBS[current.command].title}: "
-            )
-            status.text = (
-                "Stopping" if current.is_cancelled else f"{whose}{label}{count} ({seconds:.0f} s)"
-            )
+            status.text = _status(current, editor.form.command)
+            _, done, total = current.step
             if (bar.props.get("value"), bar.props.get("max")) != (done, total or 1):
                 bar.props.update(value=done, max=total or 1)
 
@@ -93,3 +86,12 @@ def _run_bar(editor: Editor, runner: Runner) -> None:
         status = ui.label().props("id=status")
     watch()
     ui.timer(0.1, watch)
+
+
+def _status(run: Run, page: str) -> str:
+    if run.is_cancelled:
+        return "Stopping"
+    label, done, total = run.step
+    whose = "" if run.command == page else f"{JOBS[run.command].title}: "
+    count = f", {done} of {total}" if total else ""
+    return f"{whose}{label}{count} ({time.monotonic() - run.started:.0f} s)"

@@ -7,6 +7,7 @@ from nicegui import ui
 
 from ifejax.app.form import Form
 from ifejax.app.jobs import JOBS
+from ifejax.app.proposals import example_form
 from ifejax.app.runner import RECORD, Runner
 from ifejax.app.views.job import job_page
 from ifejax.app.views.parts import block, frame, hint, labelled, link_button, text, text_table
@@ -29,10 +30,14 @@ def add_pages(runner: Runner) -> None:
             _earlier_runs(workspace)
 
     @ui.page("/job/{command}")
-    def job(command: str, example: bool = False) -> None:
+    def job(command: str, example: bool = False, run: str = "") -> None:
         if command not in JOBS:
             raise HTTPException(404, "There is no such job.")
-        job_page(runner, Form.load(workspace, command), loads_example=example)
+        other = example_form(workspace, command) if example else None
+        if run and (folder := workspace.result(run)):
+            earlier = stored(folder / RECORD).get("form", {})
+            other = Form(**earlier) if earlier.get("command") == command else None
+        job_page(runner, Form.load(workspace, command), other)
 
     @ui.page("/run/{name:path}")
     def result(name: str) -> None:

@@ -49,10 +49,6 @@ def result_page(workspace: Workspace, name: str, folder: Path, command: str) -> 
     def own(key: str) -> list[str]:
         return [worded(form, line) for line in (*page.get(key, ()), *said.get(key, ()))]
 
-    def reopen() -> None:
-        form.save(workspace)
-        ui.navigate.to(f"/job/{command}")
-
     title = JOBS[command].title if command in JOBS else command
     with frame(f"{title}: {said.get('subject', folder.name)}", command):
         hint(str(folder))
@@ -70,7 +66,7 @@ def result_page(workspace: Workspace, name: str, folder: Path, command: str) -> 
             if name != run:
                 link_button("All samples", f"/run/{quote(run)}", "flat")
             elif record:
-                button("Change the settings", reopen, "flat")
+                link_button("Change the settings", f"/job/{command}?run={quote(run)}", "flat")
         _charts_and_tables(name, page, form)
         box("", "Notes", [*own("advice"), *own("notes")])
         if said:
@@ -94,9 +90,9 @@ def _charts_and_tables(name: str, page: dict[str, Any], form: Form) -> None:
         text("h2", table["title"])
         hint(worded(form, table["caption"]))
         is_prose = table["ends_in_prose"]
-        rows = [
-            [*row[:-1], worded(form, row[-1]) if is_prose else row[-1]] for row in table["rows"]
-        ]
+        rows = table["rows"]
+        if is_prose:
+            rows = [[*cells, worded(form, prose)] for *cells, prose in rows]
         links = [x and f"/run/{quote(f'{name}/{posixpath.dirname(x)}')}" for x in table["links"]]
         text_table(rows, links, table["levels"], is_prose)
 
