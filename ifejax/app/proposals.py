@@ -69,7 +69,7 @@ def _field_for(form: Form, name: str, kind: str, has_own_absorbance: bool) -> st
 
 
 def assign(form: Form, name: str, role: str, *, proposes: bool = True) -> None:
-    """Give a file a role, and take it out of the rows. A standard brings its own pair along."""
+    """Give a file a role, and take it out of the rows. A standard brings its row along."""
     field = next((x for x in form.own_fields.values() if x.flag == role), None)
     is_standard = field is not None and field.key == "standard"
     partners = _partners(form, name) if is_standard else {}
@@ -97,6 +97,9 @@ def _bring_along(form: Form, standard: str, partners: Mapping[str, str]) -> None
         form.roles[absorbance] = form.own_fields["standard_absorbance"].flag
     if blank := partners.get("blank"):
         form.keys.setdefault(standard, {})["blank"] = blank
+    # A standard's name alone means its usual solvent, in which its yield may be another.
+    if solvent := draft.solvent_in(Path(standard).stem)[1]:
+        form.values["standard_solvent"] = solvent
 
 
 def _give_back(form: Form, standard: str) -> None:
@@ -104,6 +107,8 @@ def _give_back(form: Form, standard: str) -> None:
     for absorbance in form.files("standard_absorbance")[place : place + 1]:
         form.roles[absorbance] = "absorbance"
     form.keys.get(standard, {}).pop("blank", None)
+    if draft.solvent_in(Path(standard).stem)[1]:
+        form.values.pop("standard_solvent", None)
 
 
 def release(workspace: Workspace, form: Form, name: str) -> None:

@@ -72,7 +72,7 @@ def test_each_argument_that_takes_a_curve_is_picked_from_the_files():
         assert {key for key in job.arguments if columns.names_curves(job, key)} <= {*FILES}
 
 
-def test_a_standard_brings_its_absorbance_and_its_blank(workspace):
+def test_a_standard_brings_its_absorbance_its_blank_and_its_solvent(workspace):
     names = [f"{x}{end}.csv" for x in ("a_etoh", "b_dmso", "c") for end in ("", "_abs", "_solv")]
     form = drop(workspace, "yield", *names)
     assert [row["solvent"] for row in form.rows] == ["ethanol", "dimethyl sulfoxide", ""]
@@ -80,6 +80,7 @@ def test_a_standard_brings_its_absorbance_and_its_blank(workspace):
     given = arguments(workspace, form)
     assert given["standard"] == ["b_dmso.csv,blank=b_dmso_solv.csv"]
     assert given["standard_absorbance"] == ["b_dmso_abs.csv"]
+    assert given["standard_solvent"] == "dimethyl sulfoxide"
     with (workspace.files(form.batch) / given["sheet"]).open() as file:
         assert [*csv.reader(file)] == [
             ["name", "sample", "absorbance", "blank", "solvent"],
@@ -89,6 +90,7 @@ def test_a_standard_brings_its_absorbance_and_its_blank(workspace):
 
     proposals.release(workspace, form, "b_dmso.csv")
     assert not form.files("standard_absorbance") and not form.idle_files()
+    assert not form.values
     assert form.rows[-1]["absorbance"] == "b_dmso_abs.csv"
 
 

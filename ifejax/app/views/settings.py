@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -50,10 +51,13 @@ def settings(editor: Editor) -> None:
 def _grid(editor: Editor, fields: list[Field]) -> None:
     with block("fields"):
         for field in fields:
+            draw = partial(field_input, editor, field, editor.form.values)
             if field.key in FILES:
                 file_field(editor, field)
+            elif field.key == "standard_solvent":  # a standard's file may bring it along
+                editor.part(lambda: editor.form.files("standard"))(draw)
             else:
-                field_input(editor, field, editor.form.values)
+                draw()
 
 
 def file_options(editor: Editor, key: str, role: str | None = None) -> dict[str, str]:
