@@ -3,6 +3,8 @@
 A chord keeps its distance from the centre through every reflection, and each reflection turns it
 by the same angle. For one harmonic e^(imφ) in the chord's plane, all reflections are therefore one
 geometric series. Scattering is summed by solving a linear system for each Legendre order.
+
+An axis `m` holds the harmonics m ≥ 0, and an axis `sign` tells m from −m.
 """
 
 import functools
@@ -41,16 +43,32 @@ class _Chords(NamedTuple):
     half: Float[Array, " P"]  # half the chord's length
     points: Float[Array, "P X"]  # from the chord's middle
     weights: Float[Array, "P X"]
-    functions: list[Float[Array, "parity P X components*N"]]  # those even along a chord, then odd
+    functions: list[Float[Array, "parity P X N"]]  # of each component, but for the third
     cosines: Float[Array, "parity P m X"]  # of m × the angle from the chord's middle to a point
     sines: Float[Array, "parity P m X"]
     fine_half: Float[Array, " F"]
     fine_weights: Float[Array, " F"]
     wall: Crossing  # for each of the F fine chords
-    bounce: Complex[Array, "parity F m"]  # e^(im × the angle between reflections)
-    trip: Complex[Array, "parity F m"]  # e^(im × the angle of a trip through the wall and back)
-    leave: Complex[Array, "parity F m"]  # e^(im × the angle from the wall to the sensor)
-    half_turn: Complex[Array, "parity P m"]  # e^(im × the angle from a chord's middle to its end)
+    # e^(± im × an angle): between reflections, of a trip through the wall and back, from the wall
+    # to the sensor, and from a chord's middle to its end.
+    bounce: Complex[Array, "F parity m sign"]
+    trip: Complex[Array, "F parity m sign"]
+    leave: Complex[Array, "F parity m sign"]
+    half_turn: Complex[Array, "P parity m sign"]
+
+
+def _signs(orders: int) -> Float[np.ndarray, " sign"]:
+    """A single order has m = 0 alone, and needs only one."""
+    return np.array([1.0, -1.0])[:orders]
+
+
+@functools.cache
+def _folded(orders: int) -> tuple[Float[np.ndarray, "parity m"], Float[np.ndarray, "4 parity l m"]]:
+    """The harmonics m ≥ 0, and each component's couplings, which `_along` makes those of −m too."""
+    m = harmonics(orders)[:, orders // 2 :]
+    coupling = (couplings(orders)[:, :, orders // 2 :] * [1, 1, 1, -1j]).real
+    repeats = np.where(m == 0, len(_signs(orders)), 1)  # 0 is summed once for each sign
+    return m, np.moveaxis(coupling, -1, 0) / repeats[:, None]
 
 
 def _fine_rules(count: int) -> tuple[Rule, Rule]:
@@ -99,35 +117,38 @@ def _chords(tables: Tables, sphere: Sphere, optics: Optics) -> _Chords:
     signs = jnp.array([1, -1], critical.dtype)[: len(tables.orthonormalisers), None, None, None]
     radial = splines(radii, signs, jnp) @ tables.orthonormalisers[:, None]
     factors = direction_factors(points / radii, distance / radii)
-    functions = [radial * factor[..., None] for factor in factors]
-    if resolution.orders == 1:
-        by_symmetry = [jnp.concatenate(functions[:2], axis=-1)]
-    else:
-        by_symmetry = [jnp.concatenate(functions[:3], axis=-1), functions[3]]
+    components = (0, 1) if resolution.orders == 1 else (0, 1, 3)
 
-    m = jnp.asarray(harmonics(resolution.orders), critical.dtype)[:, None]
-    to_point = m[..., None] * jnp.arctan2(points, distance)[:, None]
+    m = _folded(resolution.orders)[0]
+    signed = jnp.asarray(m[..., None] * _signs(resolution.orders), critical.dtype)
+    to_point = signed[:, None, :, :1] * jnp.arctan2(points, distance)[:, None]
     fine, fine_weights = _incidences(critical, *_fine_rules(resolution.chords))
     wall = crossing(sphere, optics, jnp.sin(fine), jnp.cos(fine))
     return _Chords(
         half=half,
         points=points,
         weights=weights,
-        functions=by_symmetry,
+        functions=[radial * factors[c][..., None] for c in components],
         cosines=jnp.cos(to_point),
         sines=jnp.sin(to_point),
         fine_half=jnp.cos(fine),
         fine_weights=fine_weights,
         wall=wall,
-        bounce=_phase(m * (jnp.pi - 2 * fine)[:, None]),
-        trip=_phase(m * wall.trip_turn[:, None]),
-        leave=_phase(m * wall.turn[:, None]),
-        half_turn=_phase(m * (jnp.pi / 2 - angles)[:, None]),
+        bounce=_phase(jnp.pi - 2 * fine, signed),
+        trip=_phase(wall.trip_turn, signed),
+        leave=_phase(wall.turn, signed),
+        half_turn=_phase(jnp.pi / 2 - angles, signed),
     )
 
 
-def _phase(angle: Array) -> Array:
-    return jax.lax.complex(jnp.cos(angle), jnp.sin(angle))
+def _phase(angles: Float[Array, " n"], m: Array) -> Complex[Array, "n parity m sign"]:
+    turns = _by_chord(angles) * m
+    return jax.lax.complex(jnp.cos(turns), jnp.sin(turns))
+
+
+def _by_chord(values: Array) -> Array:
+    """A value for each chord, to be multiplied by one for each chord and harmonic."""
+    return values[:, None, None, None]
 
 
 def _pair(values: Array, axis: int) -> Array:
@@ -136,101 +157,112 @@ def _pair(values: Array, axis: int) -> Array:
 
 
 class _Attenuated(NamedTuple):
-    """What depends on z. It is worked out for all z at once, where XLA cannot repeat the work."""
+    """The exponentials of z. Inside the loop over z, XLA would repeat them for each harmonic."""
 
-    along: Float[Array, "symmetry wave P 2 X"]  # the factors of `cosines` and `sines`, as pairs
-    returning: Complex[Array, "parity P m"]  # the weight of light that comes back from the wall
-    leaving: Complex[Array, "parity P m"]  # of light that reaches the sensors
-    trapped: Complex[Array, "parity P m"]  # of light on the first trapped chord
-    free: Float[Array, "2 parity l N components*N"]  # the flux from flights that meet no wall
-    free_anisotropic: Float[Array, "2 N N"]
+    along: Float[Array, "symmetry wave P sign 2 X"]  # the factors of `cosines` and `sines`
+    chord: Complex[Array, " F"]  # what is left after a whole chord
+    trip: Complex[Array, " F"]  # after a trip through the wall and back
+    outside: Complex[Array, " F"]  # at the sensors, of light that meets the wall
+    to_end: Complex[Array, ""]  # after half the first trapped chord
+    flights: Float[Array, "2 T"]  # the weight of each length of a flight that meets no wall
 
 
-def _along(chords: _Chords, extinction: Array) -> Float[Array, "symmetry wave P 2 X"]:
+def _along(
+    chords: _Chords, extinction: Array, orders: int
+) -> Float[Array, "symmetry wave P sign 2 X"]:
     """The attenuation from each point and its mirror image to the chord's end.
 
     With e^(∓imφ) for the two, an even function has cos mφ × their sum − i sin mφ × their
-    difference. An odd one has them exchanged, and is multiplied by i to make its coupling real.
+    difference. An odd one has them exchanged, and is multiplied by i and the sign of m, which
+    makes its coupling real and the same for both signs.
     """
     half = chords.half[:, None]
     ahead = chords.weights * jnp.exp(-extinction * (half - chords.points))
     behind = chords.weights * jnp.exp(-extinction * (half + chords.points))
     # The point on the wall takes up what the rule misses of a steep exponential.
     missed = 2 * chords.half * mean_exp(2 * extinction * chords.half) - (ahead + behind).sum(1)
-    signs = jnp.asarray([[[1, 1], [-1j, 1j]], [[1j, -1j], [1, 1]]], ahead.dtype)[..., None, None]
-    return _pair(signs[:, :, 0] * ahead.at[:, -1].set(missed) + signs[:, :, 1] * behind, -2)
+    both = jnp.stack([ahead.at[:, -1].set(missed), behind])
+    factors = [[[[1, 1], [-1j * s, 1j * s]], [[1j * s, -1j * s], [1, 1]]] for s in _signs(orders)]
+    return _pair(jnp.einsum("sywe,epx->ywpsx", jnp.asarray(factors, both.dtype), both), -2)
 
 
 def _attenuated(tables: Tables, chords: _Chords, optics: Optics, z: Array) -> _Attenuated:
-    count = tables.resolution.chords
     extinction = optics.absorption + optics.scattering + z * optics.group_index
-
-    # Trapped light makes the series of reflections resonate sharply. So it is integrated on finer
-    # chords, against the polynomials that interpolate the rest (product integration).
-    wall = chords.wall
-    trip = jnp.exp(-z * wall.trip_path)[:, None] * chords.trip
-    echoes = reciprocal(1 - wall.again[:, None] * trip)
-    reflected = wall.from_inner[:, None] + wall.from_outer[:, None] * trip * echoes
-    kept = reflected * jnp.exp(-2 * extinction * chords.fine_half)[:, None]
-    series = reciprocal(1 - kept * chords.bounce)
-    gathering = jnp.asarray(_gathering(count), chords.half.dtype) * chords.fine_weights
-    outside = wall.transmitted * jnp.exp(-z * wall.optical_path)
-    returning = gathering @ (series * reflected)
-    leaving = gathering @ (series * echoes * outside[:, None] * chords.leave)
-
-    reflected = reflected[:, _SUBDIVISION * count, None]
-    to_end = jnp.exp(-extinction * chords.half[count]) * chords.half_turn[:, count, None]
-    trapped = reflected * to_end * reciprocal(1 - reflected * to_end**2)
-    is_first_trapped = np.arange(2 * count)[:, None] == count
-
     weights = tables.length_weights * jnp.exp(-extinction * tables.lengths)
-    weights = _pair(weights.at[0].set(2 * mean_exp(2 * extinction) - weights.sum()), 0)
     return _Attenuated(
-        along=_along(chords, extinction),
-        returning=returning * chords.half_turn**2,
-        leaving=leaving * chords.half_turn,
-        trapped=jnp.where(is_first_trapped, trapped * chords.half_turn, 0),
-        free=jnp.tensordot(weights, tables.flights, 1),
-        free_anisotropic=jnp.tensordot(weights, tables.anisotropic_flights, 1),
+        along=_along(chords, extinction, tables.resolution.orders),
+        chord=jnp.exp(-2 * extinction * chords.fine_half),
+        trip=jnp.exp(-z * chords.wall.trip_path),
+        outside=chords.wall.transmitted * jnp.exp(-z * chords.wall.optical_path),
+        to_end=jnp.exp(-extinction * chords.half[tables.resolution.chords]),
+        flights=_pair(weights.at[0].set(2 * mean_exp(2 * extinction) - weights.sum()), 0),
     )
+
+
+def _reflections(chords: _Chords, light: _Attenuated) -> Complex[Array, "P parity m sign 3"]:
+    """The weights of light that comes back from the wall, reaches the sensors, or is just trapped.
+
+    Trapped light makes the series of reflections resonate sharply. So it is integrated on finer
+    chords, against the polynomials that interpolate the rest (product integration).
+    """
+    count = len(chords.half) // 2
+    wall = chords.wall
+    trip = _by_chord(light.trip) * chords.trip
+    echoes = reciprocal(1 - _by_chord(wall.again) * trip)
+    reflected = _by_chord(wall.from_inner) + _by_chord(wall.from_outer) * trip * echoes
+    series = reciprocal(1 - reflected * _by_chord(light.chord) * chords.bounce)
+    gathering = jnp.asarray(_gathering(count), chords.half.dtype) * chords.fine_weights
+
+    def gathered(values: Array) -> Array:
+        parts = (jnp.tensordot(gathering, part, 1) for part in (values.real, values.imag))
+        return jax.lax.complex(*parts)
+
+    returning = gathered(series * reflected) * chords.half_turn
+    leaving = gathered(series * echoes * _by_chord(light.outside) * chords.leave)
+
+    reflected = reflected[_SUBDIVISION * count]
+    to_end = light.to_end * chords.half_turn[count]
+    trapped = reflected * to_end * reciprocal(1 - reflected * to_end**2)
+    trapped = jnp.where(_by_chord(np.arange(2 * count) == count), trapped, 0)
+    return jnp.stack([returning, leaving, trapped], axis=-1) * chords.half_turn[..., None]
 
 
 def _one_flight(
-    tables: Tables, chords: _Chords, light: _Attenuated
-) -> tuple[Complex[Array, "parity l N+2 components*N"], Complex[Array, "N N"]]:
+    tables: Tables,
+    chords: _Chords,
+    light: _Attenuated,
+    free: Float[Array, "2 parity l N components*N"],  # the flux from flights that meet no wall
+) -> tuple[Float[Array, "parity l 2 N+2 components*N"], Complex[Array, "N N"]]:
     """K, the flux after one flight with all its reflections.
 
     Returns:
-        Its matrix from every component to the isotropic one, with a row more for the sensors and
-        one for the chord that is just trapped. Then order 0's matrix within the anisotropic one.
+        Its matrix from every component to the isotropic one, as a pair, with a row more for the
+        sensors and one for the chord that is just trapped. Then order 0's matrix within the
+        anisotropic one.
     """
-    orders = tables.resolution.orders
-    size = tables.resolution.splines.size
-
     # What each function sends along each chord to the wall. By reciprocity, it gets as much back.
     to_wall = []
-    for along, functions in zip(light.along, chords.functions, strict=False):
-        waves = chords.cosines[:, :, None] * along[0, :, :, None]
-        waves += chords.sines[:, :, None] * along[1, :, :, None]
-        to_wall.append(jnp.einsum("qpimx,qpxa->qpima", waves, functions))
-    even = jax.lax.complex(to_wall[0][:, :, 0], to_wall[0][:, :, 1])
-    extra = jnp.stack([light.leaving, light.trapped], axis=-1)
-    receivers = jnp.concatenate([even[..., :size] * light.returning[..., None], extra], axis=-1)
+    for symmetry, functions in zip((0, 0, 1), chords.functions, strict=False):
+        waves = chords.cosines[..., None, None, :] * light.along[symmetry, 0, :, None]
+        waves += chords.sines[..., None, None, :] * light.along[symmetry, 1, :, None]
+        to_wall.append(jnp.einsum("qpmsix,qpxa->qpmsia", waves, functions).swapaxes(1, 2))
+    isotropic, second = (jax.lax.complex(*jnp.unstack(part, axis=-2)) for part in to_wall[:2])
+    weights = jnp.moveaxis(_reflections(chords, light), 0, 2)
+    receivers = jnp.concatenate([isotropic * weights[..., :1], weights[..., 1:]], axis=-1)
 
     # Complex products as real ones: (r + i r′)(t + i t′) = r t − r′ t′ + i (r′ t + r t′).
-    receivers = jnp.stack([_pair(receivers, -2), _pair(1j * receivers, -2)], axis=2)
-    by_harmonic = jnp.concatenate(
-        [jnp.einsum("qpimjb,qpima->qmjba", receivers, part) for part in to_wall], axis=-1
-    )
-    by_harmonic = by_harmonic.reshape(*by_harmonic.shape[:-1], -1, size)
-    coupling = (couplings(orders) * [1, 1, 1, -1j]).real[..., : by_harmonic.shape[-2]]
-    flux = jnp.einsum("qlmc,qmjbca->jqlbca", jnp.asarray(coupling, by_harmonic.dtype), by_harmonic)
-    flux = flux.reshape(*flux.shape[:4], -1).at[..., :size, :].add(light.free)
+    receivers = jnp.stack([_pair(receivers, -2), _pair(1j * receivers, -2)], axis=-3)
+    by_harmonic = [jnp.einsum("qmpsijb,qmpsia->qmjba", receivers, part) for part in to_wall]
+    if len(by_harmonic) > 2:  # in `direction_factors`, the third is a sum of the first two
+        by_harmonic.insert(2, (5**0.5 * by_harmonic[0] - by_harmonic[1]) / 6**0.5)
+    coupling = jnp.asarray(_folded(tables.resolution.orders)[1], free.dtype)
+    flux = [jnp.einsum("qlm,qmjba->qljba", coupling[c], x) for c, x in enumerate(by_harmonic)]
+    free = jnp.pad(jnp.moveaxis(free, 0, 2), ((0, 0), (0, 0), (0, 0), (0, 2), (0, 0)))
 
-    middle = int(np.flatnonzero(harmonics(orders)[0] == 0)[0])
-    radial = even[0, :, middle, size : 2 * size]
-    anisotropic = radial.T @ (radial * light.returning[0, :, middle, None])
-    return jax.lax.complex(*flux), anisotropic + jax.lax.complex(*light.free_anisotropic)
+    radial = second[0, 0, :, 0]
+    anisotropic = radial.T @ (radial * weights[0, 0, :, 0, :1])
+    anisotropic += jax.lax.complex(*jnp.tensordot(light.flights, tables.anisotropic_flights, 1))
+    return jnp.concatenate(flux, axis=-1) + free, anisotropic
 
 
 def geometric_series(steps: Complex[Array, "*batch n n"]) -> Complex[Array, "*batch n n"]:
@@ -239,34 +271,33 @@ def geometric_series(steps: Complex[Array, "*batch n n"]) -> Complex[Array, "*ba
 
 
 def _solve(
-    tables: Tables, chords: _Chords, optics: Optics, z: Array, light: _Attenuated
+    tables: Tables, chords: _Chords, optics: Optics, z: Array, light: _Attenuated, free: Array
 ) -> Transport:
     size = tables.resolution.splines.size
     removal = optics.absorption + z * optics.group_index
-    flux, anisotropic = _one_flight(tables, chords, light)
-
-    # K is symmetric, by reciprocity, so its two extra rows give two extra columns.
-    isotropic = flux[..., :size]
-    columns = jnp.pad(isotropic[:, :, size:].mT, ((0, 0), (0, 0), (0, 2), (0, 0)))
-    kernel = jnp.concatenate([isotropic, columns], axis=-1)
+    flux, anisotropic = _one_flight(tables, chords, light, free)
+    isotropic = jax.lax.complex(flux[:, :, 0, :, :size], flux[:, :, 1, :, :size])
 
     # Eliminate the anisotropic components. Order 0 sums any number of anisotropic scatterings in a
     # row. The other orders leave out two in a row, which weigh less than a tenth of one.
     strength = _ANISOTROPY * optics.scattering
-    excited = flux[..., size:].mT
-    repeated = geometric_series(strength * anisotropic) @ excited[0, 0, :size]
-    kernel += strength * (flux[..., size:] @ excited.at[0, 0, :size].add(repeated))
+    parts = jnp.einsum("qliba,qljca->ijqlbc", flux[..., size:], flux[..., size:])
+    through = jax.lax.complex(parts[0, 0] - parts[1, 1], parts[0, 1] + parts[1, 0])
+    excited = jax.lax.complex(*flux[0, 0, :, :, size : 2 * size])
+    repeated = excited @ geometric_series(strength * anisotropic) @ excited.T
+    through = strength * through.at[0, 0].add(repeated)
 
-    # Sum the isotropic scatterings: K + K b (1 − K b)⁻¹ K.
-    scattered = optics.scattering * kernel[:, :, :size]
-    scattered += geometric_series(scattered[..., :size]) @ scattered
-    kernel += kernel[..., :size] @ scattered
+    # Sum the isotropic scatterings: K (1 − b K)⁻¹.
+    once = isotropic + through[..., :size]
+    kernel = once + once @ geometric_series(optics.scattering * once[:, :, :size])
+    # K is symmetric, by reciprocity, so the sensors' row is also their column.
+    scattered = optics.scattering * (kernel[:, :, size + 1] * once[:, :, size]).sum(-1)
     return Transport(
-        absorbed=removal * kernel[:, :, :size, :size],
-        detected=kernel[:, :, size, :size],
+        absorbed=removal * kernel[:, :, :size],
+        detected=kernel[:, :, size],
         unscattered=isotropic[:, :, size],
-        trapped_absorbed=removal * kernel[:, :, size + 1, :size],
-        trapped_detected=kernel[:, :, size + 1, size],
+        trapped_absorbed=removal * kernel[:, :, size + 1],
+        trapped_detected=through[:, :, size + 1, size] + scattered,
     )
 
 
@@ -278,6 +309,7 @@ def transport(tables: Tables, sphere: Sphere, optics: Optics, z: Complex[Array, 
     def at_wavelength(one: Optics) -> Transport:
         chords = _chords(tables, sphere, one)
         light = jax.vmap(functools.partial(_attenuated, tables, chords, one))(z)
-        return jax.lax.map(lambda at: _solve(tables, chords, one, *at), (z, light))
+        free = jnp.tensordot(light.flights, tables.flights, 1)  # reads the large table only once
+        return jax.lax.map(lambda at: _solve(tables, chords, one, *at), (z, light, free))
 
     return jax.lax.map(at_wavelength, optics)
