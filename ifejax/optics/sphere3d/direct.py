@@ -82,18 +82,26 @@ def _rays(sphere: Sphere, optics: Optics, vertex: Array, count: int, passes: int
     )
 
 
-def _landings(rays: _Rays, zones: Zones) -> tuple[Int[Array, "W *rings"], Array, Array]:
-    """The zones that each ring lights, and the stretch of the ring in each, from 0 to 1."""
-    start = rays.angle[..., :-1]
-    span = jnp.diff(rays.angle)
-    span = jnp.where(abs(span) < 1e-6, 1e-6, span)
-    count = len(zones.edges) - 1
-    lowest = jnp.minimum(start, start + span)
+def _landings(rays: _Rays, zones: Zones) -> Int[Array, "W *rings"]:
+    """The zones that each ring can light."""
+    lowest = jnp.minimum(rays.angle[..., :-1], rays.angle[..., :-1] + _spans(rays))
     first = jnp.searchsorted(zones.edges[1:-1], lowest, side="right", method="compare_all")
-    first = jnp.minimum(first, count - zones.overlap)
-    zone = first + np.arange(zones.overlap).reshape(-1, 1, 1, 1, 1)
+    first = jnp.minimum(first, len(zones.edges) - 1 - zones.overlap)
+    return first + np.arange(zones.overlap).reshape(-1, 1, 1, 1, 1)
+
+
+def _spans(rays: _Rays) -> Array:
+    span = jnp.diff(rays.angle)
+    return jnp.where(abs(span) < 1e-6, 1e-6, span)
+
+
+def _stretch(rays: _Rays, zones: Zones | None, zone: Array) -> tuple[Array, Array]:
+    """Where each ring enters and leaves its zone, from 0 to 1."""
+    if zones is None:
+        return jnp.zeros_like(rays.light), jnp.ones_like(rays.light)
+    start, span = rays.angle[..., :-1], _spans(rays)
     entry, leaving = (jnp.clip((zones.edges[zone + i] - start) / span, 0, 1) for i in (0, 1))
-    return zone, entry, leaving
+    return entry, leaving
 
 
 def _light_between(rays: _Rays, entry: Array, leaving: Array) -> Array:
@@ -108,15 +116,20 @@ def steady(
     if zones is None:
         return _rays(sphere, optics, vertex, resolution.rays, 1).light.sum((1, 2, 3))[None]
     rays = _rays(sphere, optics, vertex, resolution.rays, resolution.passes)
-    zone, entry, leaving = _landings(rays, zones)
+    zone = _landings(rays, zones)
     wavelength = np.arange(len(optics.phase_index)).reshape(-1, 1, 1, 1)
     summed = jnp.zeros((len(zones.edges) - 1, len(optics.phase_index)), vertex.dtype)
-    return summed.at[zone, wavelength].add(_light_between(rays, entry, leaving))
+    return summed.at[zone, wavelength].add(_light_between(rays, *_stretch(rays, zones, zone)))
 
 
 def _bin_edges(bins: int, like: Array) -> Float[Array, " bins+1"]:
     """Optical paths after the first light. They rise as a cube, so that the front is finest."""
     return jnp.asarray(_LONGEST * np.linspace(0, 1, bins + 1) ** 3, like.dtype)
+
+
+def _cube_root(values: Array) -> Array:
+    """Of values that are not negative. XLA's own has no vector instructions."""
+    return jnp.exp(jnp.log(values) / 3)
 
 
 def arrivals(
@@ -141,12 +154,7 @@ def arrivals(
     """
     bins = resolution.bins
     rays = _rays(sphere, optics, vertex, resolution.rays, resolution.passes)
-    if zones is None:
-        zone = jnp.zeros((1, *rays.light.shape), int)
-        entry = jnp.zeros_like(rays.light)
-        leaving = entry + 1
-    else:
-        zone, entry, leaving = _landings(rays, zones)
+    landings = jnp.zeros((1, *rays.light.shape), int) if zones is None else _landings(rays, zones)
     path = rays.path
     if zones is not None and zones.middles is not None:
 
@@ -156,26 +164,31 @@ def arrivals(
 
         path -= straight(rays.angle)
         fronts -= straight(zones.middles)
-    step = jnp.diff(path)
-    middle = path[..., :-1] + step * (entry + leaving) / 2 - fronts[zone]
-    middle = jnp.clip(middle, 1e-4, 0.9 * _LONGEST)
-    light = _light_between(rays, entry, leaving)
-
-    # A ring is a box in time, at least a bin wide, which is entered as its two steps. Sharing a
-    # step between the two nearest edges keeps the box's area exactly.
     edges = _bin_edges(bins, vertex)
-    local_bin = 3 * _LONGEST / bins * jnp.cbrt(middle / _LONGEST) ** 2
-    width = jnp.sqrt((step * (leaving - entry)) ** 2 + local_bin**2)
-    ends = jnp.clip(jnp.stack([middle - width / 2, middle + width / 2]), 0, _LONGEST)
-    height = light / (ends[1] - ends[0])
-    below = (bins * jnp.cbrt(jax.lax.stop_gradient(ends) / _LONGEST)).astype(int)
-    below = jnp.minimum(below, bins - 1)
-    share = (ends - edges[below]) / (edges[below + 1] - edges[below])
-    steps = jnp.stack([height, -height])
     by_wavelength = spectra.T[:, None, None, None]
-    summed = jnp.zeros((len(fronts), bins + 1, len(spectra)), vertex.dtype)
-    summed = summed.at[zone, below].add((steps * (1 - share))[..., None] * by_wavelength)
-    summed = summed.at[zone, below + 1].add((steps * share)[..., None] * by_wavelength)
+
+    def land(summed: Array, zone: Array) -> tuple[Array, None]:
+        entry, leaving = _stretch(rays, zones, zone)
+        step = jnp.diff(path)
+        middle = path[..., :-1] + step * (entry + leaving) / 2 - fronts[zone]
+        middle = jnp.clip(middle, 1e-4, 0.9 * _LONGEST)
+
+        # A ring is a box in time, at least a bin wide, which is entered as its two steps. Sharing
+        # a step between the two nearest edges keeps the box's area exactly.
+        local_bin = 3 * _LONGEST / bins * _cube_root(middle / _LONGEST) ** 2
+        width = jnp.sqrt((step * (leaving - entry)) ** 2 + local_bin**2)
+        signs = jnp.array([1, -1], vertex.dtype).reshape(2, 1, 1, 1, 1)
+        ends = jnp.clip(middle - signs * width / 2, 0, _LONGEST)
+        steps = signs * (_light_between(rays, entry, leaving) / (ends[1] - ends[0]))
+        below = (bins * _cube_root(jax.lax.stop_gradient(ends) / _LONGEST)).astype(int)
+        below = jnp.minimum(below, bins - 1)
+        share = (ends - edges[below]) / (edges[below + 1] - edges[below])
+        summed = summed.at[zone, below].add((steps * (1 - share))[..., None] * by_wavelength)
+        return summed.at[zone, below + 1].add((steps * share)[..., None] * by_wavelength), None
+
+    # Without a loop, XLA would trace each ray again for each of its zones.
+    empty = jnp.zeros((len(fronts), bins + 1, len(spectra)), vertex.dtype)
+    summed, _ = jax.lax.scan(land, empty, landings)
     # Summed from the late end, where the light is weak, so that rounding does not swamp it.
     density = -jnp.cumsum(summed[:, :0:-1], axis=1)[:, ::-1]
     return density.mT * jnp.diff(edges)
