@@ -31,6 +31,7 @@ def save(path, header, *columns):
     np.savetxt(path, np.column_stack(columns), delimiter=",", header=header, comments="")
 
 
+@pytest.mark.optimised
 @pytest.mark.slow
 def test_the_series_fits_unedited_and_covers_the_true_yield(tmp_path, capsys):
     assert main(SERIES) == 0
