@@ -172,6 +172,13 @@ def updated(part: T, /, **fields: Any) -> T:
     return copy
 
 
+def same_trees(first: Any, second: Any) -> bool:
+    """Whether two concrete trees have one structure and equal values."""
+    structures: list[Any] = [jax.tree.structure(tree) for tree in (first, second)]
+    pairs = zip(jax.tree.leaves(first), jax.tree.leaves(second), strict=True)
+    return structures[0] == structures[1] and all(a is b or np.array_equal(a, b) for a, b in pairs)
+
+
 class Constraint(NamedTuple):
     """A condition between values, and what to say if it fails. `holds` may be traced."""
 

@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool
 
 from ifejax.compiling import host_jit
 from ifejax.experiment.accuracy import known_fronts, share_accepted
-from ifejax.experiment.plan import Padding, Plan, allowance, signal
+from ifejax.experiment.plan import Padding, Plan, Signal, allowance, signal
 from ifejax.experiment.time_inversion import Reach, reach_of
 from ifejax.medium import Medium
 from ifejax.parts import as_array, is_concrete, not_none, updated
@@ -96,9 +96,21 @@ def _by_kind(medium: Medium, plans: Mapping[str, Plan]) -> Iterator[tuple[list[s
         if len(members) == 1:
             values, errors = (result[None] for result in signal(medium, members[0]))
         else:
-            stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *members)
-            values, errors = jax.vmap(signal, in_axes=(None, 0))(medium, stacked)
+            values, errors = _mapped(medium, members)
         yield names, values, errors / allowance(medium, members[0])
+
+
+def _mapped(medium: Medium, members: list[Plan]) -> Signal:
+    """An array that all the plans share is not stacked, so what follows from it is done once."""
+    structure = jax.tree.structure(members[0])
+    columns = list(zip(*map(jax.tree.leaves, members), strict=True))
+    axes = [None if all(leaf is column[0] for leaf in column) else 0 for column in columns]
+    leaves = [x[0] if axis is None else jnp.stack(x) for x, axis in zip(columns, axes, strict=True)]
+
+    def of_one(*leaves: Array) -> Signal:
+        return signal(medium, jax.tree.unflatten(structure, leaves))
+
+    return jax.vmap(of_one, axes, axis_size=len(members))(*leaves)
 
 
 def with_padding(medium: Medium, plans: Mapping[str, Plan]) -> dict[str, Plan]:

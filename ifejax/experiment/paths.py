@@ -132,10 +132,14 @@ def assign(
             project = put(project, slot.keys, _in_type_of(old, value))
         else:
             elements.setdefault(slot.keys, {})[slot.element] = value
-    for keys, new in elements.items():
-        old = descend(project, keys)
-        array = _with_elements(old, new, sums_to_one=keys[-1] == "fractions")
-        project = put(project, keys, _in_type_of(old, as_array(array)))
+    made: dict[Any, Any] = {}  # an array that was shared, and changes alike, stays shared
+    for keys, old in {keys: descend(project, keys) for keys in elements}.items():
+        new = elements[keys]
+        change = (keys[-1], id(old), *((i, id(value)) for i, value in new.items()))
+        if change not in made:
+            array = _with_elements(old, new, sums_to_one=keys[-1] == "fractions")
+            made[change] = _in_type_of(old, as_array(array))
+        project = put(project, keys, made[change])
     return project
 
 

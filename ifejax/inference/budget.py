@@ -31,7 +31,11 @@ def _responses(point: Point, cause: Cause) -> Iterator[Float[np.ndarray, "modes 
     """How the means move with the cause's modes, in standard deviations, some modes at a time."""
     where = spans(point.problem.layout)
     directions = np.zeros((len(cause.modes), len(point.inputs)))
+    # Paths that move alike share their inputs, which must move only once.
+    firsts = {entry.paths[0] for entry in point.problem.layout}
     for i, path in enumerate(cause.paths):
+        if path not in firsts:
+            continue
         span = where[path]
         modes = cause.modes[:, [i]] if cause.is_joint else cause.modes
         directions[:, span] += modes * (point.inputs[span] if cause.relative else 1)

@@ -1,6 +1,6 @@
 """A project's `uncertainties`, as independent changes of its fixed values and curves."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -95,3 +95,17 @@ def _with_correlations(causes: list[Cause], project: Project) -> list[Cause]:
     steps = np.array([[mode[x.name] for x in joint for _ in x.paths] for mode in modes])
     independent = [cause for cause in causes if cause.name not in modes[0]]
     return [*independent, Cause(CORRELATED, moved, steps, is_joint=True)]
+
+
+def moving_alike(causes: list[Cause], values: Mapping[str, np.ndarray]) -> list[tuple[str, ...]]:
+    """The paths in groups that have one value, and that each cause changes by the same amount."""
+    groups: dict[Hashable, list[str]] = {}
+    for path, value in values.items():
+        moves = [
+            (number, cause.modes[:, i].tobytes() if cause.is_joint else None)
+            for number, cause in enumerate(causes)
+            for i, own in enumerate(cause.paths)
+            if own == path
+        ]
+        groups.setdefault((value.tobytes(), *moves), []).append(path)
+    return [tuple(group) for group in groups.values()]

@@ -16,8 +16,9 @@ from jaxtyping import Array, Float
 
 from ifejax.compiling import host_jit
 from ifejax.experiment import paths
+from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.project import Project
-from ifejax.parts import on_host
+from ifejax.parts import on_host, same_trees, updated
 
 _STEP = 1e-4  # of a forward difference, as a share of the value
 _LEAST_SIZE = 1e-5  # that is taken for a value near 0
@@ -57,7 +58,8 @@ def _unpacked(layout: Layout, inputs: Float[Array, " inputs"]) -> dict[str, Arra
 def _signals(
     leaves: list[Array], inputs: Array, *, structure: Any, layout: Layout
 ) -> tuple[Array, Array]:
-    project = jax.tree.unflatten(structure, leaves)
+    tree, order = structure
+    project = jax.tree.unflatten(tree, [leaves[i] for i in order])
     known = paths.index(project)  # it lacks the measurements that have no data
     values = {path: value for path, value in _unpacked(layout, inputs).items() if path in known}
     joined, excess = paths.assign(project, values, known).evaluate_joined()
@@ -80,7 +82,38 @@ def _tangents(
     return jax.vmap(along, out_axes=(None, 0, None))(directions)
 
 
+@functools.partial(host_jit, kept=True, brief=True, static_argnames=("structure", "layout"))
+def _tangents_in_turn(
+    leaves: list[Array],
+    inputs: Array,
+    directions: Array,
+    count: Array,
+    *,
+    structure: Any,
+    layout: Layout,
+) -> tuple[Array, Array, Array]:
+    """Along the first `count` directions alone, which may be none."""
+    signals = functools.partial(_signals, leaves, structure=structure, layout=layout)
+    signal, along, excess = jax.linearize(signals, inputs, has_aux=True)
+
+    def add_row(i: Array, slopes: Array) -> Array:
+        return slopes.at[i].set(along(directions[i]))
+
+    empty = jax.numpy.zeros((len(directions), len(signal)), signal.dtype)
+    return signal, jax.lax.fori_loop(0, count, add_row, empty), excess
+
+
 _values = host_jit(_signals, kept=True, static_argnames=("structure", "layout"))
+
+
+def _with_shared_geometries(project: Project) -> Project:
+    """Equal geometries as one object. A series in one cell then follows its beam only once."""
+    measurements: dict[str, Measurement] = {}
+    for name, item in project.measurements.items():
+        earlier = (other.geometry for other in measurements.values())
+        twin = next((x for x in earlier if same_trees(x, item.geometry)), item.geometry)
+        measurements[name] = updated(item, geometry=twin)
+    return updated(project, measurements=measurements)
 
 
 @jax.tree_util.register_dataclass
@@ -88,7 +121,7 @@ _values = host_jit(_signals, kept=True, static_argnames=("structure", "layout"))
 class Model:
     """A project's signals, end to end in the order of their names, as a function of a vector.
 
-    It holds the project as a flat list of arrays, which a compiled call takes far faster.
+    It holds the project as a flat list of distinct arrays, which a compiled call takes far faster.
     """
 
     leaves: list[Array]
@@ -99,8 +132,11 @@ class Model:
     def build(cls, project: Project, layout: Layout) -> "Model":
         """For a project that holds an array at each path of the layout."""
         moving = [path for entry in layout for path in entry.paths]
-        leaves, structure = jax.tree.flatten(project.precomputed(moving))
-        return cls(jax.device_put(leaves), structure, layout)
+        leaves, tree = jax.tree.flatten(_with_shared_geometries(project.precomputed(moving)))
+        distinct = {id(leaf): leaf for leaf in leaves}
+        numbers = {key: i for i, key in enumerate(distinct)}
+        order = tuple(numbers[id(leaf)] for leaf in leaves)
+        return cls(jax.device_put([*distinct.values()]), (tree, order), layout)
 
     def __call__(self, inputs: Float[Array, " inputs"]) -> tuple[Array, Array]:
         """The signals, and their error as a multiple of what is allowed. It can be traced."""
@@ -119,11 +155,26 @@ class Model:
             chunk = directions[start : start + rows]
             padded = np.zeros((rows, len(inputs)))
             padded[: len(chunk)] = chunk
-            signal, slope, excess = _tangents(
-                self.leaves, inputs, padded, structure=self.structure, layout=self.layout
-            )
+            signal, slope, excess = self._padded_tangents(inputs, padded, len(chunk))
             slopes.append(np.asarray(slope)[: len(chunk)])
         return np.asarray(signal), np.concatenate(slopes), float(np.asarray(excess))
+
+    def _padded_tangents(self, inputs: np.ndarray, directions: np.ndarray, count: int) -> Any:
+        static = {"structure": self.structure, "layout": self.layout}
+        return _tangents(self.leaves, inputs, directions, **static)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class StepwiseModel(Model):
+    """A model that takes one derivative after another, and only those that are asked for.
+
+    A cuvette's arrays for many directions at once would not fit a processor's cache.
+    """
+
+    def _padded_tangents(self, inputs: np.ndarray, directions: np.ndarray, count: int) -> Any:
+        static = {"structure": self.structure, "layout": self.layout}
+        return _tangents_in_turn(self.leaves, inputs, directions, np.int32(count), **static)
 
 
 @jax.tree_util.register_dataclass

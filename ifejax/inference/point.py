@@ -1,9 +1,8 @@
 """A fit's problem at one set of coordinates: its value, and its quadratic model. All in NumPy."""
 
 from functools import cached_property
-from typing import Any, final
+from typing import final
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -12,7 +11,7 @@ from ifejax.experiment.project import Project
 from ifejax.inference.curves import yield_path
 from ifejax.inference.likelihood import Comparison
 from ifejax.inference.linear import inverse_root
-from ifejax.inference.model import spans
+from ifejax.inference.model import StepwiseModel, spans
 from ifejax.inference.optimisers import (
     MAX_LIMITS,
     MAX_LOG_STEP,
@@ -23,6 +22,7 @@ from ifejax.inference.optimisers import (
 )
 from ifejax.inference.problem import FitProblem
 from ifejax.inference.scalars import MAX_LOGIT
+from ifejax.parts import same_trees
 
 CURVE_TOLERANCE = 1e-3  # a twentieth of a standard error, as a step with free curves costs far more
 MAX_DIRECTIONS = 32  # up to this many derivatives are taken in one call
@@ -127,7 +127,7 @@ class Point(Comparison, Iterate):
     def refined(self) -> "Point":
         """This point with inversion rules and tables that suit it. Itself, if it has them."""
         project = self.project.refined(thorough=not self.is_accurate)
-        if _same_trees(project.solvers, self.project.solvers):
+        if same_trees(project.solvers, self.project.solvers):
             return self
         return Point(self.problem.with_project(project), self.u)
 
@@ -164,13 +164,18 @@ class Point(Comparison, Iterate):
             return BATCH_DIRECTIONS
         return max(self._shared_count, 1)
 
+    @property
+    def _first_rows(self) -> int:
+        """The derivatives that come with the signal at no further cost."""
+        return 0 if isinstance(self.problem.posterior.model, StepwiseModel) else self._rows
+
     def _tangents(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         return self.problem.posterior.model.tangents(self.inputs, directions, self._rows)
 
     @cached_property
     def _first_call(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """One compiled function gives the signal and the first derivatives, wanted or not."""
-        return self._tangents(self._directions[: self._rows])
+        """One compiled function gives both the signal and its derivatives."""
+        return self._tangents(self._directions[: self._first_rows])
 
     @property
     def signal(self) -> Float[np.ndarray, " points"]:
@@ -184,8 +189,8 @@ class Point(Comparison, Iterate):
     def physical_slopes(self) -> Float[np.ndarray, "P points"]:
         """The signal's derivatives by the physical single values and the curves' coordinates."""
         along = self._first_call[1]
-        if len(self._directions) > self._rows:
-            along = np.concatenate([along, self._tangents(self._directions[self._rows :])[1]])
+        if len(self._directions) > len(along):
+            along = np.concatenate([along, self._tangents(self._directions[len(along) :])[1]])
         slopes = np.zeros((len(self.u), len(self.signal)))
         slopes[self.count :] = along[self._shared_count :]
         for i, names in enumerate(self.problem.affected):
@@ -290,9 +295,3 @@ class Point(Comparison, Iterate):
         """W such that, with u + W z, z is about a unit Gaussian, and no unit step is a wild one."""
         least = np.where(self.bound_counts > 0, 1 / MAX_LOG_STEP**2, 1e-6)
         return inverse_root(self.quadratic[1] + np.diag(least))
-
-
-def _same_trees(first: Any, second: Any) -> bool:
-    structures: list[Any] = [jax.tree.structure(tree) for tree in (first, second)]
-    pairs = zip(jax.tree.leaves(first), jax.tree.leaves(second), strict=True)
-    return structures[0] == structures[1] and all(a is b or np.array_equal(a, b) for a, b in pairs)

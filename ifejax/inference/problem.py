@@ -14,7 +14,7 @@ from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.project import Project
 from ifejax.experiment.settings import Free
 from ifejax.inference.bounds import affected_measurements, build_scalars, find_ties
-from ifejax.inference.causes import Cause, find_causes
+from ifejax.inference.causes import Cause, find_causes, moving_alike
 from ifejax.inference.curves import Curve
 from ifejax.inference.likelihood import Observations, measured, point_scatter
 from ifejax.inference.limits import Conditions
@@ -23,10 +23,12 @@ from ifejax.inference.model import (
     Entry,
     Layout,
     Model,
+    StepwiseModel,
     consecutive,
     shared_directions,
 )
 from ifejax.inference.scalars import Scalars
+from ifejax.optics.geometries import Cuvette
 from ifejax.parts import Slot, descend, not_none, updated
 
 FreePaths = Mapping[str, Free] | Iterable[str] | None
@@ -162,8 +164,18 @@ def _has_events(project: Project) -> bool:
 
 
 def _model(project: Project, layout: Layout) -> Model:
-    kind = DifferencedModel if _has_events(project) else Model
-    return kind.build(updated(project, measurements=measured(project)), layout)
+    data = measured(project)
+    tabulated = [item for item in data.values() if item.geometry.tolerance > 0]
+    # For a decay or a vessel, too much would have to be kept from one derivative to the next.
+    are_steady_cells = [
+        isinstance(item.geometry, Cuvette) and not item.kind.is_time_resolved for item in tabulated
+    ]
+    kind = Model
+    if _has_events(project):
+        kind = DifferencedModel
+    elif tabulated and all(are_steady_cells) and jax.default_backend() == "cpu":
+        kind = StepwiseModel
+    return kind.build(updated(project, measurements=data), layout)
 
 
 def _observations(data: Mapping[str, Measurement], has_curves: bool) -> Observations:
@@ -244,10 +256,11 @@ def build_problem(project: Project, free: FreePaths, every_knot: bool = False) -
         for path, how in free.items()
         if path not in single
     )
+    alike = moving_alike(causes, {path: value(path) for path in uncertain})
     layout = (
         *(Entry(tuple(members[path]), ()) for path in scalars.paths),
         *(Entry((curve.path,), curve.start.shape) for curve in curves),
-        *(Entry((path,), value(path).shape) for path in uncertain),
+        *(Entry(group, value(group[0]).shape) for group in alike),
     )
 
     data = measured(project)
@@ -258,7 +271,7 @@ def build_problem(project: Project, free: FreePaths, every_knot: bool = False) -
         curves=curves,
         conditions=Conditions.build(project, [own_slots[path] for path in scalars.paths]),
         model=_model(project, layout),
-        fixed_inputs=np.concatenate([np.zeros(0), *(value(path).ravel() for path in uncertain)]),
+        fixed_inputs=np.concatenate([np.zeros(0), *(value(first).ravel() for first, *_ in alike)]),
         observations=_observations(data, bool(curves)),
     )
     _check_size(posterior)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ifejax.kernels.algebra import dot
+from ifejax.kernels.algebra import added, dot
 from ifejax.optics.cell3d.mesh import LAGRANGE, ORDER, Mesh
 from ifejax.optics.cell3d.walls import reflectance
 
@@ -127,7 +127,7 @@ class Pencil(NamedTuple):
     def lateral_weights(self, mesh: Mesh) -> Float[Array, "passes nodes lateral_nodes"]:
         """Weights at the lateral nodes that give a function's mean over the pencil's light."""
         weights = mean_weights(mesh, self.pieces.low, self.pieces.high)
-        return (weights * self.pieces.share[..., None]).sum(-2)
+        return added(weights * self.pieces.share[..., None], -2)
 
 
 def unfolded(depths: Float[Array, " n"], thickness: Array, passes: int) -> Float[Array, "passes n"]:
