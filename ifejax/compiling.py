@@ -6,6 +6,7 @@ long. So the command also keeps traced programs, under a key that holds all that
 
 import contextlib
 import functools
+import os
 import pickle
 import zlib
 from collections.abc import Callable
@@ -18,6 +19,13 @@ from ifejax import cache
 
 _ZLIB_START = b"\x78"  # RFC 1950: deflate, with a 32 kB window
 _traces: Path | None = None
+
+
+def processor_count() -> int:
+    """How many processors this process may use, which under a batch system is not all."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def use_disk_cache() -> None:

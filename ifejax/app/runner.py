@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import dataclasses
 import multiprocessing
-import os
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -39,7 +38,6 @@ class Runner:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self.run: Run | None = None
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and slow XLA's
         self._spawn()
 
     @property

@@ -51,6 +51,8 @@ class _UsageError(InputError):
 
 def run() -> int:
     """The program: `main`, in a process of its own."""
+    # The linear solver's idle threads spin, and slow XLA's. NumPy reads this as it is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing and tracing make many objects, and hardly any garbage.
     gc.set_threshold(200_000, 50, 50)
     status = main()

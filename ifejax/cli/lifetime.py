@@ -59,7 +59,7 @@ def lifetime(
         )
     inputs = named_files([*(decay or ()), *(irf or ())])
     folder = open_folder(out, "lifetime", [DECAYS], inputs, overwrite=overwrite)
-    result = method.lifetime(**settings)
+    result = method.lifetime(**settings, progress=True)
     publish(result, folder)
     return result
 

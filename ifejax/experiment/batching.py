@@ -82,7 +82,7 @@ def _with_verdicts(
     return signals, jnp.stack(serves)
 
 
-for_many_calls = host_jit(_with_verdicts, brief=True, static_argnames="lengths")
+for_many_calls = host_jit(_with_verdicts, brief=True, kept=True, static_argnames="lengths")
 for_one_call = host_jit(_with_verdicts, optimise=False, kept=True, static_argnames="lengths")
 
 

@@ -8,13 +8,14 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from ifejax.compiling import host_jit
+from ifejax.compiling import host_jit, processor_count
 from ifejax.experiment import paths
 from ifejax.experiment.measurement import Measurement
 from ifejax.experiment.project import Project
@@ -22,6 +23,7 @@ from ifejax.parts import on_host, same_trees, updated
 
 _STEP = 1e-4  # of a forward difference, as a share of the value
 _LEAST_SIZE = 1e-5  # that is taken for a value near 0
+_LEAST_SHARE = 4  # of directions for a thread, which must first evaluate the model itself
 
 
 class Entry(NamedTuple):
@@ -169,8 +171,24 @@ class Model:
 class StepwiseModel(Model):
     """A model that takes one derivative after another, and only those that are asked for.
 
-    A cuvette's arrays for many directions at once would not fit a processor's cache.
+    A cuvette's arrays for many directions at once would not fit a processor's cache. XLA cannot
+    share such small steps among cores, so each thread takes some of the directions.
     """
+
+    def tangents(
+        self, inputs: np.ndarray, directions: np.ndarray, rows: int
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        def of_share(share: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+            with jax.enable_x64(True):  # the setting is each thread's own
+                return Model.tangents(self, inputs, share, rows)
+
+        threads = min(processor_count(), len(directions) // _LEAST_SHARE)
+        if threads < 2:
+            return of_share(directions)
+        with ThreadPoolExecutor(threads) as pool:
+            shares = np.array_split(directions, threads)
+            signals, slopes, excess = zip(*pool.map(of_share, shares), strict=True)
+        return signals[0], np.concatenate(slopes), excess[0]
 
     def _padded_tangents(self, inputs: np.ndarray, directions: np.ndarray, count: int) -> Any:
         static = {"structure": self.structure, "layout": self.layout}

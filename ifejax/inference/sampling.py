@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -18,7 +17,7 @@ from jaxtyping import Array
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
-from ifejax.compiling import host_jit
+from ifejax.compiling import host_jit, processor_count
 from ifejax.errors import InputError, Problem
 from ifejax.experiment import paths
 from ifejax.experiment.project import Project
@@ -209,7 +208,7 @@ def _run_chains(
             return jax.block_until_ready(_block(target, state, schedule=schedule))
 
     taken = []
-    with ThreadPoolExecutor(min(len(states), os.cpu_count() or 1)) as pool:
+    with ThreadPoolExecutor(min(len(states), processor_count())) as pool:
         for block in range(blocks):
             each = pool.map if block else map  # the first call compiles, which one thread should do
             results = list(each(proceed, states))

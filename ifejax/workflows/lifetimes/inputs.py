@@ -28,6 +28,8 @@ _MIN_COUNTS = 100  # which give a lifetime to 10 % at best
 _LEAD_WIDTHS = 10  # the fit starts this many widths before the peak, to see the background
 _EDGE_SHARE = 0.02  # of the record, left out at each end, where converters are not linear
 _TAIL_WIDTHS = (2, 6)  # of the IRF after its peak: the earliest and the latest start of a tail fit
+_FEWEST_GROUPS = 1024  # so a histogram of under twice as many bins is not merged
+_GROUPS_PER_E_FOLD = 64  # of the distance from the peak
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -43,12 +45,28 @@ class Decay:
     response: Response
     total: float  # the photons of the whole record
     photons_per_pulse: float | None  # the count rate over the pulse rate, if both are stated
+    merges: np.ndarray | int = 1  # how many of the histogram's bins each one stands for
 
     @cached_property
     def reconvolution(self) -> Reconvolution:
         """Of an exponential with its IRF."""
         response = self.response
         return Reconvolution(response.times, response.values, response.fwhm, self.period)
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        """The first bin of each group. Groups widen away from the peak, where the decay is slow."""
+        bins = np.arange(len(self.times))
+        widest = max(len(bins) // _FEWEST_GROUPS, 1)
+        widths = np.clip(abs(bins - self.counts.argmax()) / _GROUPS_PER_E_FOLD, 1, widest)
+        return np.flatnonzero(np.diff(np.cumsum(1 / widths).astype(int), prepend=-1))
+
+    @cached_property
+    def merged(self) -> "Decay":
+        """With each group as one bin. It has nearly the same best fit, and is far quicker."""
+        merges = np.diff(self.groups, append=len(self.times))
+        times, counts = np.add.reduceat([self.times, self.counts], self.groups, axis=1)
+        return dataclasses.replace(self, times=times / merges, counts=counts, merges=merges)
 
 
 def read_decays(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ifejax.errors import InputError, Problem, collected_warnings, warn
+from ifejax.progress import progress_bar
 from ifejax.report.estimate import MISFIT, Estimate
 from ifejax.workflows.bench.batch import Batch
 from ifejax.workflows.bench.reading import as_list
@@ -55,6 +56,7 @@ def lifetime(
     terms: int | None = None,
     fit_range: Sequence[float] | None = None,
     scatter: bool = False,
+    progress: bool = False,
     _batch: Batch | None = None,
 ) -> LifetimeResult:
     """Fit lifetimes to photon-counting decays, by reconvolution with a measured response.
@@ -74,6 +76,7 @@ def lifetime(
         fit_range: the first and last time to fit, in ns. By default, from shortly before the rise
             to near the end of the record, over at most one period.
         scatter: whether to fit scattered excitation light too, as a multiple of the IRF.
+        progress: whether to show it on standard error.
         _batch: only for the rows of a sheet.
 
     Returns:
@@ -104,7 +107,8 @@ def lifetime(
     if _batch is not None:
         _batch.inputs_checked()
 
-    optima = fit_terms(decays, MAX_TERMS, scatter)
+    with progress_bar("Fitting", MAX_TERMS, progress) as advance:
+        optima = fit_terms(decays, MAX_TERMS, scatter, advance)
     every_estimate = [estimates(optimum) for optimum in optima]
     candidates, count = _compared(optima, every_estimate, terms)
     optimum = optima[count - 1]

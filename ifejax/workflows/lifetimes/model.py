@@ -11,6 +11,7 @@ background, the photons in each term, and how far the IRF's noise has moved the 
 its modes. The last have a unit normal prior.
 """
 
+import copy
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -35,6 +36,10 @@ _LOG_STEP = 1e-5  # of the difference quotient in a lifetime's logarithm
 _CONVERGED = 0.05  # left to gain: a third of a standard error, as a surplus term settles slowly
 
 
+def _observations(decay: Decay) -> Observations:
+    return dataclasses.replace(Observations.of(decay.counts, "poisson"), count_floor=_COUNT_FLOOR)
+
+
 class Model:
     """What is fitted, where each unknown lies among the coordinates, and its bounds.
 
@@ -53,8 +58,7 @@ class Model:
         self.terms = terms
         self.scatter = scatter
         self.irf_noise = irf_noise or [np.zeros((0, len(decay.times))) for decay in decays]
-        counted = [Observations.of(decay.counts, "poisson") for decay in decays]
-        self.observations = [dataclasses.replace(x, count_floor=_COUNT_FLOOR) for x in counted]
+        self.observations = [*map(_observations, decays)]
         self.physical = PHOTONS + terms + scatter  # how many of a decay's unknowns have no prior
         spans = consecutive((self.physical + len(modes) for modes in self.irf_noise), terms)
         self.blocks = [np.r_[span] for span in spans]  # each decay's own coordinates
@@ -73,6 +77,18 @@ class Model:
                 self.lower[block[BACKGROUND]] = 0
             if not decay.response.is_measured:  # a tail says nothing of the shift
                 self.lower[block[SHIFT]] = self.upper[block[SHIFT]] = 0
+
+    @cached_property
+    def merged(self) -> "Model":
+        """The same unknowns and bounds for `Decay.merged`. Itself, if no bins are merged."""
+        if all(len(decay.groups) == len(decay.times) for decay in self.decays):
+            return self
+        model = copy.copy(self)
+        model.decays = [decay.merged for decay in self.decays]
+        model.observations = [*map(_observations, model.decays)]
+        pairs = zip(self.irf_noise, self.decays, strict=True)
+        model.irf_noise = [np.add.reduceat(modes, decay.groups, axis=1) for modes, decay in pairs]
+        return model
 
 
 @final
@@ -97,7 +113,11 @@ class DecayCounts(Comparison):
     def _per_photon(self, lifetime: float) -> np.ndarray:
         """(2, bins): a term's counts for each photon, and their derivative in time."""
         decay = self.decay
-        return decay.step * np.array(decay.reconvolution(decay.times - self.shift, lifetime))
+        return (
+            decay.step
+            * decay.merges
+            * np.array(decay.reconvolution(decay.times - self.shift, lifetime))
+        )
 
     @cached_property
     def shapes(self) -> np.ndarray:
@@ -106,7 +126,8 @@ class DecayCounts(Comparison):
 
     @cached_property
     def signal(self) -> np.ndarray:
-        return self.photons @ self.shapes[0] + self.background + self.irf_moves @ self.irf_noise
+        background = self.background * self.decay.merges
+        return self.photons @ self.shapes[0] + background + self.irf_moves @ self.irf_noise
 
     def slopes(self) -> np.ndarray:
         terms = self.model.terms
@@ -114,7 +135,8 @@ class DecayCounts(Comparison):
         longer = [self._per_photon(x * math.exp(_LOG_STEP))[0] for x in self.lifetimes[:terms]]
         by_lifetimes = self.photons[:terms, None] * (longer - shapes[:terms]) / _LOG_STEP
         by_shift = -self.photons @ time_slopes
-        return np.vstack([by_lifetimes, by_shift, np.ones_like(by_shift), shapes, self.irf_noise])
+        by_background = np.broadcast_to(self.decay.merges, by_shift.shape)
+        return np.vstack([by_lifetimes, by_shift, by_background, shapes, self.irf_noise])
 
     @cached_property
     def misfit(self) -> Misfit:

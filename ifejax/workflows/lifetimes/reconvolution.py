@@ -5,10 +5,24 @@ import math
 import numpy as np
 from jaxtyping import Float
 from scipy.interpolate import CubicSpline
-from scipy.signal import lfilter
 
 _POINTS_PER_WIDTH = 32  # of the fine grid, across the IRF's full width at half maximum
 _MAX_SUBDIVISIONS = 16  # of a bin: the spline through the bins holds nothing finer
+_BLOCK = 16  # steps of a recursion that are taken as one matrix product
+_LAGS = np.arange(_BLOCK) - np.arange(_BLOCK)[:, None]
+
+
+def _fading_sum(fed: Float[np.ndarray, "*rows n"], rate: float) -> Float[np.ndarray, "*rows n"]:
+    """y[i] = fed[i] + e^(−rate) y[i − 1], several times faster than SciPy's `lfilter` gives it."""
+    *rows, count = fed.shape
+    blocks = np.zeros((*rows, math.ceil(count / _BLOCK), _BLOCK))
+    blocks.reshape(*rows, -1)[..., :count] = fed
+    # Far smaller factors would give subnormal numbers, which are slow.
+    fading = np.exp(-rate * abs(_LAGS)) * (_LAGS >= 0) * (rate * _LAGS < 100)
+    if count > _BLOCK:
+        ends = _fading_sum(blocks @ fading[:, -1], _BLOCK * rate)
+        blocks[..., 1:, 0] += fading[0, 1] * ends[..., :-1]
+    return (blocks @ fading).reshape(*rows, -1)[..., :count]
 
 
 class Reconvolution:
@@ -40,24 +54,20 @@ class Reconvolution:
         knots = times[0] + step * np.arange(-1, len(times) + 1)
         padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(1, 1)])
         self.times = np.linspace(knots[0], knots[-1], (len(knots) - 1) * subdivisions + 1)
-        self.values = CubicSpline(knots, padded, axis=-1)(self.times)
+        self.values = padded
+        if subdivisions > 1:
+            self.values = np.ascontiguousarray(CubicSpline(knots, padded, axis=-1)(self.times))
 
     def __call__(
         self, times: Float[np.ndarray, " m"], lifetime: float
     ) -> tuple[Float[np.ndarray, "*rows m"], Float[np.ndarray, "*rows m"]]:
         """The signal per ns at `times`, and its derivative in time."""
-        # The signal y obeys τ y' = h − y. For a response h that is linear over a step, this
-        # recursion solves that exactly.
-        x = self.step / lifetime
-        decayed = -math.expm1(-x)
-        newest = 1 - decayed / x
-        signal = lfilter([newest, decayed - newest], [1, decayed - 1], self.values)
-        slope = (self.values - signal) / lifetime
+        signal = self._on_grid(lifetime)
         if self.period is None:
-            return self._one_pulse(times, signal, slope, lifetime)
+            return self._one_pulse(times, signal, lifetime)
 
         latest = self.times[0] + (times - self.times[0]) % self.period
-        now, now_slope = self._one_pulse(latest, signal, slope, lifetime)
+        now, now_slope = self._one_pulse(latest, signal, lifetime)
         # The response is at most a period long, so earlier pulses sum as a geometric series.
         age = latest + self.period - self.times[-1]
         fading = np.exp(-np.maximum(age, 0) / lifetime)
@@ -68,24 +78,34 @@ class Reconvolution:
         earlier_slope = -earlier / lifetime
         # Only the bins that pad the response's ends can overlap the pulse before.
         overlaps = age < 0
-        before = self._one_pulse(latest[overlaps] + self.period, signal, slope, lifetime)
+        before = self._one_pulse(latest[overlaps] + self.period, signal, lifetime)
         earlier[..., overlaps] += before[0] - signal[..., -1:]
         earlier_slope[..., overlaps] += before[1] + signal[..., -1:] / lifetime
         return now + earlier, now_slope + earlier_slope
 
+    def _on_grid(self, lifetime: float) -> np.ndarray:
+        """The signal y obeys τ y' = h − y. This solves it exactly, for h linear over each step."""
+        x = self.step / lifetime
+        decayed = -math.expm1(-x)
+        newest = 1 - decayed / x
+        fed = newest * self.values
+        fed[..., 1:] += (decayed - newest) * self.values[..., :-1]
+        return _fading_sum(fed, x)
+
     def _one_pulse(
-        self, times: np.ndarray, signal: np.ndarray, slope: np.ndarray, lifetime: float
+        self, times: np.ndarray, signal: np.ndarray, lifetime: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Cubic Hermite interpolation on the fine grid; zero before it, and exponential after."""
         position = np.clip((times - self.times[0]) / self.step, 0, len(self.times) - 1)
         cell = np.minimum(position.astype(int), len(self.times) - 2)
         u = position - cell
-        rise = signal[..., cell + 1] - signal[..., cell]
-        left = slope[..., cell] * self.step
-        right = slope[..., cell + 1] * self.step
+        start, end = (signal[..., cell + i] for i in (0, 1))
+        rise = end - start
+        left = (self.values.take(cell, -1) - start) * (self.step / lifetime)
+        right = (self.values.take(cell + 1, -1) - end) * (self.step / lifetime)
         square = 3 * rise - 2 * left - right
         cube = left + right - 2 * rise
         fading = np.exp(-np.maximum(times - self.times[-1], 0) / lifetime)
-        value = signal[..., cell] + u * (left + u * (square + u * cube))
+        value = start + u * (left + u * (square + u * cube))
         derivative = (left + u * (2 * square + 3 * u * cube)) / self.step
         return value * fading, derivative * fading

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float
 
-from ifejax.compiling import host_jit
+from ifejax.compiling import host_jit, processor_count
 from ifejax.experiment import paths
 from ifejax.experiment.project import Project
 from ifejax.inference.likelihood import log_likelihood, measured
@@ -34,13 +33,6 @@ class Outcome(NamedTuple):
     results: dict[str, Any]  # by variable
     excess: Any  # each measurement's estimated error over what is allowed, by sorted name
     physical: Any  # whether the point's values are allowed
-
-
-def processor_count() -> int:
-    """How many processors this process may use, which under a batch system is not all."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def at_point(
