@@ -78,7 +78,8 @@ def later_terms(
 
 @sequential_vmap
 def _closure(step: Array) -> Array:
-    return jnp.linalg.solve(jnp.eye(len(step), dtype=step.dtype) - step, step)
+    factors, order = _factors(jnp.eye(len(step), dtype=step.dtype) - step)
+    return _UPPER(factors, _LOWER(factors, step[order]))
 
 
 @jax.custom_jvp

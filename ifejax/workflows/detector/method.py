@@ -125,10 +125,10 @@ def hit_time_map(
     overlap = min(len(edges) - 1, 1 + math.ceil(_WIDEST_RING / np.diff(edges).min()))
     rings = Zones(as_array(np.radians(edges)), overlap)
     arguments = medium, updated(plan, timing=timing), as_array(axis), rings
-    (hits, inversion_error, first_light), (rough, _, _) = (
-        on_host(_hit_times(tabulate(resolution_of(level, True)), *arguments))
-        for level in (resolution + 1, resolution)
-    )
+    # JAX does not wait for the first, which runs while the second is compiled.
+    levels = resolution + 1, resolution
+    both = [_hit_times(tabulate(resolution_of(level, True)), *arguments) for level in levels]
+    (hits, inversion_error, first_light), (rough, _, _) = on_host(both)
     peaks = abs(hits).max(-1) + np.finfo(hits.dtype).tiny
     share = decay_error_share(is_ball=not_none(plan.source).particle is None)
     error = share * abs(hits - rough).max(-1) / peaks + inversion_error
