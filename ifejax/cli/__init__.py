@@ -93,8 +93,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         cause = error.strerror or error
         return _fail(f"{error.filename or 'a file'}: {cause}. Check the path and the disk.")
-    except KeyboardInterrupt:
-        print("Stopped.", file=sys.stderr)
+    except KeyboardInterrupt as stop:
+        print("Stopped.", *getattr(stop, "__notes__", ()), file=sys.stderr)
         return _INTERRUPTED
 
 

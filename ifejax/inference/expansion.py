@@ -15,10 +15,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ifejax.errors import Problem
-from ifejax.inference.optimisers import descend, expected_gain
+from ifejax.inference.optimisers import Watch, descend, expected_gain
 from ifejax.inference.point import Point
 from ifejax.inference.problem import FitProblem
-from ifejax.progress import Advance
 
 MAX_RENEWALS = 8
 MAX_GROWTH = 3.0  # of the logarithm. Beyond it, as where there is hardly any light, it is linear.
@@ -70,7 +69,7 @@ def expanded(point: Point) -> FitProblem:
     return problem.changed(model=Expansion(point.x, is_logarithmic, point.signal, light, slopes))
 
 
-def approached(point: Point, max_steps: int, advance: Advance) -> tuple[Point, int]:
+def approached(point: Point, max_steps: int, watch: Watch[Point]) -> tuple[Point, int]:
     """A point nearer the optimum, from the optima of expansions, and the steps that took."""
     for steps in range(min(max_steps, MAX_RENEWALS)):
         if not expected_gain(point) > point.tolerance:
@@ -81,7 +80,7 @@ def approached(point: Point, max_steps: int, advance: Advance) -> tuple[Point, i
         if not trial.value < point.value:
             return point, steps
         point = trial
-        advance(1, f"(−log L = {point.value:.6g})")
+        watch(point, 1)
     return point, min(max_steps, MAX_RENEWALS)
 
 

@@ -12,13 +12,21 @@ from ifejax.experiment.project import Project, predict_once
 from ifejax.inference.assessment import assess
 from ifejax.inference.expansion import approached
 from ifejax.inference.lbfgs import lbfgs
-from ifejax.inference.optimisers import STALL_TOLERANCE, LevenbergMarquardt, Move, Outcome, descend
+from ifejax.inference.optimisers import (
+    STALL_TOLERANCE,
+    LevenbergMarquardt,
+    Move,
+    Outcome,
+    Watch,
+    descend,
+)
 from ifejax.inference.point import Point
 from ifejax.inference.problem import FitProblem, FreePaths, build_problem
 from ifejax.inference.profiles import profile as profile_likelihood
 from ifejax.inference.results import Result
 from ifejax.inference.smoothing import retuned, with_enough_knots
 from ifejax.inference.starts import scattered, starting_point, swapped
+from ifejax.inference.stopping import BestSoFar
 from ifejax.parts import as_array, not_none, updated
 from ifejax.progress import Advance, progress_bar
 
@@ -61,6 +69,7 @@ def fit(
     Raises:
         InputError: if nothing is free, there are no data, a value cannot be freed as asked, or the
             project is not in float64.
+        KeyboardInterrupt: on Ctrl-C. After the first step, its `project` has the best values.
 
     Examples:
         A synthetic absorbance gives a concentration, whose total includes the cell's length:
@@ -93,12 +102,12 @@ def fit(
     profiles = {}
     with progress_bar("Fitting", None, progress) as advance:
         result = search(problem, method, max_steps, starts, seed, advance)
+        optimum = not_none(result._optimum)
         warnings = list(result.warnings)
         for path in profiled:
             stderr = result.parameters[path].stderr
-            profiles[path], more = profile_likelihood(
-                not_none(result._optimum), path, stderr, advance
-            )
+            with BestSoFar(optimum):
+                profiles[path], more = profile_likelihood(optimum, path, stderr, advance)
             warnings += more
     result = dataclasses.replace(
         result, profiles=profiles, warnings=tuple(warnings), seed=seed if starts > 1 else None
@@ -169,24 +178,33 @@ def search(
     problem: FitProblem, method: str, max_steps: int, starts: int, seed: int, advance: Advance
 ) -> Result:
     """The best of the fits from the project's values, scattered ones and swapped delays."""
+    with BestSoFar(None, advance) as so_far:
+        return _search(problem, method, max_steps, starts, seed, so_far)
+
+
+def _search(
+    problem: FitProblem, method: str, max_steps: int, starts: int, seed: int, so_far: BestSoFar
+) -> Result:
     start = starting_point(problem)
-    first = _descend_and_tune(start, method, max_steps, advance)
+    first = _descend_and_tune(start, method, max_steps, so_far.leader)
+    so_far.point = first.point
     found = [first]
     tolerance = start.tolerance
     if starts > 1:
         tuned = first.point.problem
         for other in scattered(Point.of_values(tuned, start.x), starts - 1, seed):
-            found.append(descend(other, max_steps, tolerance, METHODS[method](), advance))
+            found.append(descend(other, max_steps, tolerance, METHODS[method](), so_far.rival))
     if first.failure is None:
         best_known = min(found, key=lambda outcome: outcome.point.value).point
         gives_up = functools.partial(_finds_no_second_optimum, best_known)
         for other in swapped(best_known):
             move = METHODS[method]()
             steps = min(max_steps, 40)
-            found.append(descend(other, steps, tolerance, move, advance, gives_up=gives_up))
+            found.append(descend(other, steps, tolerance, move, so_far.rival, gives_up=gives_up))
     best = min(found, key=lambda other: other.point.value + STALL_TOLERANCE * (other is not first))
     if best is not first:
-        best = _descend_and_tune(best.point, method, max_steps, advance)._replace(steps=best.steps)
+        retuned_best = _descend_and_tune(best.point, method, max_steps, so_far.leader)
+        best = retuned_best._replace(steps=best.steps)
     result = assess(best.point, method, best.steps, best.failure)
     warnings = (*result.warnings, *_second_optimum(result, best, found))
     return dataclasses.replace(result, warnings=warnings)
@@ -203,17 +221,17 @@ def _finds_no_second_optimum(best_known: Point, point: Point, left: float) -> bo
 
 
 def _descend_and_tune(
-    point: Point, method: str, max_steps: int, advance: Advance
+    point: Point, method: str, max_steps: int, watch: Watch[Point]
 ) -> Outcome[Point]:
     """Descend, then tune the curves and the inversion rules, until neither moves the optimum."""
     steps = 0
     has_curves = bool(point.problem.curves)
     if point.problem.is_costly and not has_curves:
-        point, steps = approached(point, max_steps, advance)
+        point, steps = approached(point, max_steps, watch)
     while_tuning = COARSE_TOLERANCE if has_curves else point.tolerance
     move = METHODS[method]()
     for _ in range(MAX_ROUNDS):
-        point, taken, failure = descend(point, max_steps - steps, while_tuning, move, advance)
+        point, taken, failure = descend(point, max_steps - steps, while_tuning, move, watch)
         steps += taken
         if failure is not None:
             return Outcome(point, steps, failure)
@@ -223,9 +241,7 @@ def _descend_and_tune(
         tuned = point
         point = point.refined()
         if has_curves or point is not tuned:
-            point, taken, failure = descend(
-                point, max_steps - steps, point.tolerance, move, advance
-            )
+            point, taken, failure = descend(point, max_steps - steps, point.tolerance, move, watch)
             steps += taken
         # New rules that move the optimum by much may not suit it any more.
         if failure is not None or abs(point.value - tuned.value) < 2 * COARSE_TOLERANCE:

@@ -77,6 +77,7 @@ class Iterate(abc.ABC):
 P = TypeVar("P", bound=Iterate)
 # From a point, what is held and the steps that are left: a better point, and the steps taken.
 Move = Callable[[P, Held, int], tuple[P, int] | None]
+Watch = Callable[[P, int], None]  # is told of each new point, and of the steps that it took
 
 
 class Outcome(NamedTuple, Generic[P]):
@@ -86,7 +87,12 @@ class Outcome(NamedTuple, Generic[P]):
 
 
 def silent(*_: Any) -> None:
-    """An `Advance` that shows no progress."""
+    """An `Advance` or a `Watch` that shows no progress."""
+
+
+def shown(advance: Advance) -> Watch[Iterate]:
+    """A `Watch` that moves a progress bar."""
+    return lambda point, steps: advance(steps, f"(−log L = {point.value:.6g})")
 
 
 def _newton_step(
@@ -167,7 +173,7 @@ def descend(
     max_steps: int,
     tolerance: float,
     move: Move[P] | None = None,
-    advance: Advance = silent,
+    watch: Watch[P] = silent,
     *,
     held: Held = (),
     gives_up: Callable[[P, float], bool] | None = None,
@@ -206,7 +212,7 @@ def descend(
         if moved is not None:
             point, taken = moved
             steps += taken
-            advance(taken, f"(−log L = {point.value:.6g})")
+            watch(point, taken)
             continue
         if left < STALL_TOLERANCE:
             return Outcome(point, steps, None)
@@ -216,7 +222,7 @@ def descend(
         kinked = tuple(sorted({*point.kinks(), *held}))
         if len(kinked) == len(held):
             return Outcome(point, steps, "no step improves it, yet it is not at an optimum")
-        along = descend(point, max_steps - steps, tolerance, advance=advance, held=kinked)
+        along = descend(point, max_steps - steps, tolerance, watch=watch, held=kinked)
         steps += along.steps
         if along.failure is not None or point.value - along.point.value < STALL_TOLERANCE:
             return along._replace(steps=steps)

@@ -28,6 +28,7 @@ from ifejax.inference.optimisers import descend
 from ifejax.inference.point import Point
 from ifejax.inference.problem import FreePaths, Posterior, build_problem
 from ifejax.inference.results import Result
+from ifejax.inference.stopping import BestSoFar
 from ifejax.parts import not_none, on_host
 from ifejax.progress import Advance, progress_bar
 
@@ -263,7 +264,10 @@ def sample(
     random = np.random.default_rng(seed)
     schedule = Schedule(warmup, _is_gaussian(centre, scales, random))
     blocks = math.ceil((warmup + draws) / BLOCK)
-    with progress_bar("Sampling", chains * blocks * BLOCK, progress) as advance:
+    with (
+        BestSoFar(fitted._optimum),
+        progress_bar("Sampling", chains * blocks * BLOCK, progress) as advance,
+    ):
         states = [_started(target, schedule, random) for _ in range(chains)]
         every = _run_chains(target, states, schedule, blocks, advance)
     stats = {key: array[:, warmup : warmup + draws] for key, array in every.items()}

@@ -15,6 +15,7 @@ from ifejax.experiment.project import Project
 from ifejax.inference.display.fitted_project import write_fitted_project
 from ifejax.inference.display.signals import fitted_signal
 from ifejax.io.project.bundle import input_files
+from ifejax.parts import not_none
 from ifejax.report.files import check_names, csv_writer, file_stem
 from ifejax.report.folder import PROJECT, ResultFolder
 from ifejax.report.manifest import FORMAT, INPUTS
@@ -60,7 +61,8 @@ def publish_fit(
         folder.record["seed"] = result.seed
     with folder.writing() as staging:
         if project_file is not None:
-            problems = write_fitted_project(result, project_file, staging, folder)
+            moved = not_none(result._optimum).problem.slots.keys()
+            problems = write_fitted_project(result.project, moved, project_file, staging, folder)
             for problem in problems:
                 warn(problem)
             result = dataclasses.replace(result, warnings=(*result.warnings, *problems))

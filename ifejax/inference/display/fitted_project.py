@@ -9,7 +9,7 @@ import itertools
 import shutil
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import tomlkit
@@ -29,19 +29,21 @@ from ifejax.report.manifest import INPUTS, InputFile, sha256
 from ifejax.report.signals import stretches
 from ifejax.report.words import listed
 
-if TYPE_CHECKING:
-    from ifejax.inference.results import Result
-
 _ROUNDING = 1e-9  # of a curve's peak: what writing and reading again may change
 
 
 def write_fitted_project(
-    result: "Result", project_file: Path, staging: Path, folder: ResultFolder
+    project: Project,
+    moved: Collection[str],
+    project_file: Path,
+    staging: Path,
+    folder: ResultFolder,
 ) -> list[Problem]:
     """Write project.toml, and every file that it needs into inputs/.
 
-    The `folder` holds the inputs as they were when the run began. A problem is returned if the
-    written project is not the one that was fitted.
+    The `moved` paths are those that were free, or follow one that was. The `folder` holds the
+    inputs as they were when the run began. A problem is returned if the written project is not the
+    one that was fitted.
     """
     copies = _Copies(staging, folder)
     copies.restore(project_file, staging / PROJECT)
@@ -49,8 +51,7 @@ def write_fitted_project(
     for table, key in file_entries(document):
         table[key] = copies.add(locate(project_file.parent, table[key]))
 
-    fitted = on_host(result.project)
-    moved = not_none(result._optimum).problem.slots.keys()  # with those in `also`
+    fitted = on_host(project)
     _set_values(document, fitted, moved, copies)
     try:
         saved = _reloaded(document, staging)

@@ -22,7 +22,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ifejax.errors import InputError, collected_warnings
 from ifejax.inference.misfit import excess_powers
-from ifejax.inference.optimisers import Held, Iterate, descend, expected_gain
+from ifejax.inference.optimisers import Held, Iterate, descend, expected_gain, shown
 from ifejax.optics.geometries import Geometry
 from ifejax.progress import Advance
 from ifejax.workflows.bench.cells import moved_cell
@@ -221,7 +221,7 @@ class Collapse(Iterate):
             return values[-3] - values[-1] < _TOLERANCE
 
         return descend(
-            self, _MAX_STEPS, _TOLERANCE, advance=advance, held=held, gives_up=crawls
+            self, _MAX_STEPS, _TOLERANCE, watch=shown(advance), held=held, gives_up=crawls
         ).point
 
     def of_shifts(self, solutions: Sequence[int]) -> Iterator[np.ndarray]:

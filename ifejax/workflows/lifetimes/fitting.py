@@ -108,8 +108,8 @@ def _irf_noise(part: DecayCounts) -> np.ndarray:
         return np.zeros((0, len(decay.times)))
     convolved = _of_noise(response, decay.period)
     times = decay.merged.times
-    terms = zip(part.photons, part.lifetimes, strict=True)
-    modes = sum(photons * convolved(times - part.shift, lifetime)[0] for photons, lifetime in terms)
+    per_photon = [convolved(times - part.shift, lifetime)[0] for lifetime in part.lifetimes]
+    modes = np.tensordot(part.photons, per_photon, 1)
     return decay.step * np.array([np.interp(decay.times, times, mode) for mode in modes])
 
 
