@@ -1,11 +1,9 @@
-"""Free curves, from cold: three of 401 points against the release, and one on 4,001 points."""
+"""Free curves, from cold: three of 401 points, and one on 4,001 points."""
 
-import tempfile
 import time
 
 import numpy as np
 from fitting import in_new_process
-from startup import RELEASE, extract_release
 from timing import main
 
 import ifejax as ife
@@ -61,13 +59,6 @@ def fit_curves(points, paths, glow):
 def run():
     ours = in_new_process(fit_curves, 401, THREE, True)
     figure = "{seconds:.1f} s, {error:.2f} standard errors rms from the truth".format(**ours)
-    with tempfile.TemporaryDirectory() as folder:
-        if extract_release(folder):
-            theirs = in_new_process(fit_curves, 401, THREE, True, source=folder)
-            figure += (
-                f"; {ours['seconds'] / theirs['seconds']:.2f} of the time of {RELEASE},"
-                f" which is {theirs['error']:.2f} from it"
-            )
     yield "Three free curves of 401 points", figure
 
     # With the glow, the model itself takes a time that grows as the square of the points.

@@ -61,13 +61,15 @@ def speed_rows(case, project, name):
     spectrum = jax.jit(signal)
     ours = seconds(spectrum, *arguments)
     off = error(case, name, spectrum(*arguments)[0])
-    start = time.process_time()
-    traced = [ife.monte_carlo(project, name, PHOTONS, seed).signal for seed in range(SEEDS)]
-    each = (time.process_time() - start) / SEEDS
-    noise = statistics.mean(error(case, name, values) for values in traced)
-    ratio = each * (noise / off) ** 2 / ours
     yield f"Cuvette, {name}: a spectrum", f"{ours * 1e3:.1f} ms, within {off:.2%} of peak"
-    yield f"Cuvette, {name}: the Monte Carlo at equal error", f"{ratio:,.0f} times as long"
+    short = [ife.monte_carlo(project, name, PHOTONS, seed).signal for seed in range(SEEDS)]
+    noise = statistics.mean(error(case, name, values) for values in short)
+    photons = round(PHOTONS * (noise / off) ** 2)  # which should give an equal error
+    start = time.process_time()
+    traced = ife.monte_carlo(project, name, photons, SEEDS).signal
+    ratio = (time.process_time() - start) / ours
+    figure = f"{ratio:,.0f} times as long, within {error(case, name, traced):.2%}"
+    yield f"Cuvette, {name}: the Monte Carlo with {photons:.2g} photons", figure
     if name == "side_wide":
         gradient = jax.jit(jax.grad(lambda both: (signal(*both)[0] ** 2).sum()))
         figure = f"{seconds(gradient, arguments) / ours:.1f} times a spectrum"

@@ -21,18 +21,15 @@ CASES = ROOT / "tests/cases"
 OF_THE_MEDIUM = 6  # how many of the free values of `recover` belong to the medium; they come first
 
 
-def in_new_process(function, *arguments, source=ROOT):
-    """The result of a benchmark's function, with no compiled code to start from.
-
-    `source` is the folder that holds the package, which may be the release's.
-    """
+def in_new_process(function, *arguments):
+    """The result of a benchmark's function, with no compiled code to start from."""
     module = Path(function.__code__.co_filename)
     code = (
         "import json, sys, warnings, jax; jax.config.update('jax_enable_x64', True);"
         f" warnings.simplefilter('ignore'); from {module.stem} import {function.__name__} as f;"
         " print(json.dumps(f(*json.loads(sys.argv[1]))))"
     )
-    environment = os.environ | {"PYTHONPATH": str(source), "IFEJAX_CACHE_DIR": "off"}
+    environment = os.environ | {"IFEJAX_CACHE_DIR": "off"}
     environment.pop("JAX_COMPILATION_CACHE_DIR", None)
     command = [sys.executable, "-c", code, json.dumps(arguments)]
     return json.loads(subprocess.check_output(command, env=environment, cwd=module.parent))
@@ -108,19 +105,30 @@ def optimiser_trial(case, method):
     )
 
 
+def first_fit(by_scipy):
+    """The seconds from reading the project to the values, with any import and compiling."""
+    start = time.perf_counter()
+    project = ife.load(CASES / "recover/project.toml")
+    scipy_fit(project) if by_scipy else ife.fit(project)
+    return time.perf_counter() - start
+
+
 def run():
+    ours, theirs = (in_new_process(first_fit, by_scipy) for by_scipy in (False, True))
+    label = "The 13-value `recover` fit"
+    yield (
+        f"{label}, cold",
+        f"{ours:.1f} s; SciPy takes {theirs / ours:.1f} times that",
+    )
     project = ife.load(CASES / "recover/project.toml")
     [ours] = best_times(lambda: ife.fit(project).converged)
     start = time.perf_counter()
     found = scipy_fit(project)[:OF_THE_MEDIUM]
     theirs = time.perf_counter() - start
+    yield f"{label}, compiled", f"{ours:.3f} s; SciPy takes {theirs / ours:.0f} times that"
     values = [estimate.value for estimate in ife.fit(project).parameters.values()]
     apart = abs(found / values[:OF_THE_MEDIUM] - 1).max()
-    figure = (
-        f"{theirs / ours:.0f} times faster than SciPy on the recipe"
-        f" ({ours:.3f} s; values {100 * apart:.1f} % apart)"
-    )
-    return [("The 13-value `recover` fit, compiled", figure)]
+    yield "… the largest difference of their values", f"{100 * apart:.1f} %"
 
 
 def run_all():

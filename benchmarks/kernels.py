@@ -1,14 +1,13 @@
 """The forward model and its gradient, beside the paper's recipe in NumPy."""
 
 import os
-import tempfile
 from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from recipe import Recipe
-from timing import best_times, main
+from timing import best_times, from_files, main
 
 import ifejax as ife
 
@@ -43,10 +42,17 @@ probability = 0.00001
 delay = [{ fraction = 0.9021, lifetime = 10.0 }, { fraction = 0.0979, lifetime = 200.83 }]
 
 [measurements.m]
-observable = "decay"
-geometry = { kind = "unbounded" }
 source = { wavelength = 266 }
-detector = { efficiency = { file = "curves.csv", column = "qe" } }
+"""
+DECAY = f"""
+observable = "decay"
+geometry.kind = "unbounded"
+detector.efficiency = {{ file = "curves.csv", column = "qe" }}
+times = {TIMES.tolist()}
+"""
+SPECTRUM = """
+observable = "spectrum"
+geometry = { kind = "orthogonal", width = 1 }
 """
 
 
@@ -60,17 +66,9 @@ def scintillator():
     return medium, ife.bialkali(medium.wavelengths)
 
 
-def decay(medium, efficiency=None, times=TIMES):
-    measurement = ife.Measurement(
-        "decay", ife.Unbounded(), ife.Source(266), ife.Detector(efficiency), times=times
-    )
+def decay(medium, times=TIMES):
+    measurement = ife.Measurement("decay", ife.Unbounded(), ife.Source(266), times=times)
     return ife.Project(medium, {"m": measurement})
-
-
-def spectrum(medium):
-    return ife.Project(
-        medium, {"m": ife.Measurement("spectrum", ife.Orthogonal(1), ife.Source(266))}
-    )
 
 
 def as_in_a_fit(project):
@@ -145,20 +143,14 @@ def ladder(count):
     )
 
 
-def loaded(medium, efficiency):
-    """The paper's workload, read from a project file."""
+def loaded(medium, efficiency, measurement=DECAY):
+    """The paper's medium, read from a project file."""
     columns = {"wavelength_nm": medium.wavelengths, "qe": efficiency}
     for name, part in medium.components.items():
         columns[f"mu_{name}"] = part.coefficient
         if part.emission is not None:
             columns |= {f"em_{name}": part.emission, f"yield_{name}": part.yield_profile}
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        table = np.transpose([*columns.values()])
-        header = ",".join(columns)
-        np.savetxt(folder / "curves.csv", table, delimiter=",", header=header, comments="")
-        (folder / "project.toml").write_text(f"{PROJECT}times = {TIMES.tolist()}\n")
-        return ife.load(folder / "project.toml")
+    return from_files(PROJECT + measurement, columns)
 
 
 def as_under_emcee(project):
@@ -176,8 +168,8 @@ def as_under_emcee(project):
 
 
 def workload_rows(medium, efficiency):
-    recipe = Recipe(medium, CHAIN)
-    project = decay(medium, efficiency)
+    project = loaded(medium, efficiency)
+    recipe = Recipe(project.medium, CHAIN)
     reference = recipe.decay(266, TIMES, efficiency)
     agreement = abs(project.predict()["m"] - reference).max() / reference.max()
     square = jnp.ones((1500, 1500))
@@ -215,9 +207,9 @@ def workload_rows(medium, efficiency):
     yield "One call of a jitted sine of 2,000 numbers", f"{1e6 * floor:.0f} µs"
 
 
-def spectrum_rows(medium):
-    recipe = Recipe(medium, CHAIN)
-    project = spectrum(medium)
+def spectrum_rows(medium, efficiency):
+    project = loaded(medium, efficiency, SPECTRUM)
+    recipe = Recipe(project.medium, CHAIN)
     numpy, plain, value, gradient = best_times(
         lambda: recipe.orthogonal(266, 1.0), project.predict, *as_in_a_fit(project)
     )
@@ -242,7 +234,7 @@ def scaling_rows():
 def run():
     medium, efficiency = scintillator()
     yield from workload_rows(medium, efficiency)
-    yield from spectrum_rows(medium)
+    yield from spectrum_rows(medium, efficiency)
     yield from scaling_rows()
 
 

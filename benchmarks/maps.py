@@ -1,15 +1,20 @@
 """The map of hit times against traced photons, and what a fine grid and red-only re-emission cost.
 
-The comparison takes about an hour.
+The comparison takes about an hour. With the argument "cost", it is left out.
 """
 
 import dataclasses
+import multiprocessing
+import os
+import resource
 import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import jax
 import numpy as np
 from timing import main
-from vessel import cold_map
 
 import ifejax as ife
 from ifejax.errors import collected_warnings
@@ -47,10 +52,29 @@ def juno_like(step, rule):
     return ife.Project.unchecked(dataclasses.replace(medium, reemission=rule), {"m": hits}, {})
 
 
-def run():
+def cold_map(step, rule):
+    """In a new process: the CPU seconds with no cache, and the peak memory in GB."""
+    os.environ["IFEJAX_CACHE_DIR"] = "off"
+    jax.config.update("jax_enable_compilation_cache", False)
+    jax.config.update("jax_enable_x64", True)
+    project = juno_like(step, rule)
+    cpu = time.process_time()
+    with collected_warnings():
+        ife.hit_time_map(project)
+    unit = 1 if sys.platform == "darwin" else 1024
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    return time.process_time() - cpu, memory
+
+
+def cost_rows():
     for step, rule in ((3, "full"), (1, "red_only"), (1, "full")):
-        _, _, seconds, memory = cold_map(juno_like, step, rule)
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            seconds, memory = pool.submit(cold_map, step, rule).result()
         yield f"A map in steps of {step} nm, {rule}", f"{seconds:.0f} s of CPU, {memory:.1f} GB"
+
+
+def run():
+    yield from cost_rows()
     for folder, radii in DETECTORS.items():
         whole, significant = np.stack([*differences(folder, radii)], axis=1)
         yield f"{folder}: mean over zones", f"{whole.mean():.2g} %"
@@ -59,4 +83,4 @@ def run():
 
 
 if __name__ == "__main__":
-    main(run)
+    main(cost_rows if sys.argv[1:] == ["cost"] else run)

@@ -1,4 +1,4 @@
-"""`ifejax sample` on the `recover` case, from cold: against the release, and against theory."""
+"""`ifejax sample` on the `recover` case, from cold: its rate, and its errors against theory."""
 
 import json
 import os
@@ -8,16 +8,15 @@ import tempfile
 import time
 from pathlib import Path
 
-from startup import RELEASE, ROOT, extract_release
 from timing import main
 
-CASE = ROOT / "tests/cases/recover"
+CASE = Path(__file__).resolve().parents[1] / "tests/cases/recover"
 
 
-def sampled(source):
+def sampled():
     """The seconds that the command takes with its defaults, and its result.json."""
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"PYTHONPATH": str(source), "JAX_COMPILATION_CACHE_DIR": folder}
+        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": folder}
         environment.pop("IFEJAX_CACHE_DIR", None)
         command = [sys.executable, "-m", "ifejax", "sample", CASE / "project.toml", "--out", "out"]
         start = time.perf_counter()
@@ -31,15 +30,11 @@ def smallest_ess(result):
 
 
 def run():
-    seconds, result = sampled(ROOT)
+    seconds, result = sampled()
     rate = smallest_ess(result) / seconds
     figure = (
         f"{rate:.0f} effective samples a second ({smallest_ess(result):.0f} in {seconds:.0f} s)"
     )
-    with tempfile.TemporaryDirectory() as folder:
-        if extract_release(folder):
-            their_seconds, theirs = sampled(folder)
-            figure += f", {rate * their_seconds / smallest_ess(theirs):.1f} times {RELEASE}'s"
     found = result["parameters"]
     truth = json.loads((CASE / "truth.json").read_text())
     apart = max(abs(found[path]["stderr"] / true["stderr"] - 1) for path, true in truth.items())

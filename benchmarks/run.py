@@ -6,12 +6,12 @@ import sys
 from pathlib import Path
 
 SPEED = (
+    "jobs",
     "kernels",
     "scan",
     "fitting",
     "series",
     "curves",
-    "startup",
     "posterior",
     "sheets",
     "browser",

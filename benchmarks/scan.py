@@ -14,7 +14,7 @@ from pathlib import Path
 import jax
 import numpy as np
 from recipe import Recipe
-from timing import main
+from timing import from_files, main
 
 import ifejax
 
@@ -23,6 +23,38 @@ SHIFTER = "components.shifter.concentration"
 BEAM = 350.0
 COLUMNS = 256
 ROUNDS = 5
+PROJECT = """
+format = 1
+transfers.solvent.fluor = { probability = 0.7, delay = 3.0 }
+
+[components.solvent]
+absorption = { file = "curves.csv", column = "mu_solvent", quantity = "coefficient" }
+emission = { file = "curves.csv", column = "em_solvent" }
+quantum_yield = 0.2
+lifetime = 20.0
+
+[components.fluor]
+absorption = { file = "curves.csv", column = "eps_fluor", quantity = "molar" }
+emission = { file = "curves.csv", column = "em_fluor" }
+quantum_yield = 0.9
+lifetime = 1.6
+concentration = 0.01
+
+[components.shifter]
+absorption = { file = "curves.csv", column = "eps_shifter", quantity = "molar" }
+emission = { file = "curves.csv", column = "em_shifter" }
+quantum_yield = 0.9
+lifetime = 1.4
+concentration = 1e-5
+
+[measurements.side]
+observable = "spectrum"
+geometry = { kind = "orthogonal", width = 1 }
+source.wavelength = 350
+
+[medium]
+refractive_index = 1.48
+"""
 
 
 def workload(wavelengths=401):
@@ -31,19 +63,16 @@ def workload(wavelengths=401):
     def band(centre, width):
         return np.exp(-(((grid - centre) / width) ** 2) / 2)
 
-    components = {
-        "solvent": ifejax.Component(50 * band(260, 12) + 5e-4, band(295, 14), 0.2, 20.0),
-        "fluor": ifejax.Component(
-            3e4 * band(303, 15), band(365, 18), 0.9, 1.6, concentration=0.01, quantity="molar"
-        ),
-        "shifter": ifejax.Component(
-            5e4 * band(350, 20), band(425, 20), 0.9, 1.4, concentration=1e-5, quantity="molar"
-        ),
+    columns = {
+        "wavelength_nm": grid,
+        "mu_solvent": 50 * band(260, 12) + 5e-4,
+        "em_solvent": band(295, 14),
+        "eps_fluor": 3e4 * band(303, 15),
+        "em_fluor": band(365, 18),
+        "eps_shifter": 5e4 * band(350, 20),
+        "em_shifter": band(425, 20),
     }
-    transfers = {"solvent": {"fluor": ifejax.Transfer(0.7, 3.0)}}
-    medium = ifejax.Medium(grid, components, 1.48, transfers)
-    side = ifejax.Measurement("spectrum", ifejax.Orthogonal(1.0), ifejax.Source(BEAM))
-    return ifejax.Project(medium, {"side": side})
+    return from_files(f"{PROJECT}wavelengths = {grid.tolist()}", columns)
 
 
 def axes(rows, columns=COLUMNS):

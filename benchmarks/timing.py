@@ -1,8 +1,13 @@
 """How everything here is timed."""
 
+import tempfile
 import time
+from pathlib import Path
 
 import jax
+import numpy as np
+
+import ifejax
 
 
 def best_times(*functions, seconds=1.0):
@@ -23,6 +28,16 @@ def best_times(*functions, seconds=1.0):
                     getattr(leaf, "block_until_ready", int)()
             best[i] = min(best[i], (time.perf_counter() - start) / count)
     return best
+
+
+def from_files(text, columns):
+    """A project as users get it: from a project file, and these columns of its "curves.csv"."""
+    with tempfile.TemporaryDirectory() as name:
+        table = np.transpose([*columns.values()])
+        header = ",".join(columns)
+        np.savetxt(Path(name, "curves.csv"), table, delimiter=",", header=header, comments="")
+        Path(name, "project.toml").write_text(text)
+        return ifejax.load(Path(name, "project.toml"))
 
 
 def show(rows):

@@ -1,106 +1,136 @@
-"""The vessel's tables beside Geant4, at equal error, for the detector in fits/detector.
+"""A detector's light at 50 radii, by ifejax and by Geant4: the error against the time.
 
-IFEJAX_GEANT4 names the program that `tests/geant4/build DIR` makes. Times are CPU seconds on both
-sides. Geant4 is timed on a short run, and its time to reach ifejax's estimated error follows from
-counting statistics. Each choice favours Geant4: its sensors count every photon, its start-up is
-left out, and one standard deviation of its noise is set against ifejax's largest error.
+The detector is that of tests/cases/shell. ifejax's error is measured: it is the largest difference
+from the traced photons of that case and of tests/cases/vessel, and includes their noise. Geant4's
+is its counting error, and it is run until that is as small. Times are CPU seconds on both sides.
+Each choice favours Geant4: its sensors count every photon, its start-up is left out, and one
+standard deviation of its noise is set against ifejax's largest error.
+
+IFEJAX_GEANT4 names the program that `tests/geant4/build DIR` makes. With it, the run takes about
+ten minutes, and redraws docs/figures/error_against_time.png.
 """
 
-import multiprocessing
+import functools
+import itertools
+import math
 import os
-import resource
 import subprocess
-import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import jax
 import numpy as np
+from fitting import in_new_process
 from timing import main
 
 import ifejax as ife
 from ifejax.errors import collected_warnings
+from ifejax.report import style
 from ifejax.workflows.export import export
 
-PROJECT = Path(__file__).parents[1] / "fits" / "detector" / "project.toml"
-PHOTONS = 200_000
+ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests/cases"
+PROJECT = CASES / "shell/project.toml"
+VERTICES = ("centre", "middle", "edge")
+BATCH = 1024  # photons, of which the Geant4 program takes whole numbers
+ROUGH_ERRORS = (0.015, 0.005)  # at which Geant4 is run too
 
 
-def geant4_speed(program, project):
-    """CPU seconds a photon, and hits a photon, for a vertex at 12 m."""
+def measured_error(resolution):
+    errors = []
+    for case, name in itertools.product(("shell", "vessel"), VERTICES):
+        project = ife.load(CASES / case / "project.toml")
+        radius = float(project.measurements[name].source.radius)
+        light = ife.light_vs_radius(project, name, radii=[radius], resolution=resolution).light
+        file = CASES / case / f"expected/{name}.csv"
+        wavelengths, traced = np.loadtxt(file, delimiter=",", skiprows=1).T[:2]
+        errors.append(abs(light.item() / np.trapezoid(traced, wavelengths) - 1))
+    return max(errors)
 
-    def track(folder, photons):
-        files = [folder / "geometry.gdml", folder / "optics.mac"]
-        hits = folder / "hits.txt"
-        before = os.times()
-        subprocess.run(
-            [program, *files, str(photons), "12000", hits], check=True, capture_output=True
-        )
-        after = os.times()
-        seconds = after.children_user - before.children_user
-        return seconds, len(hits.read_text().splitlines())
 
+def light_seconds(resolution):
+    """From reading the project with nothing compiled, and then for a further table."""
+    start = time.process_time()
+    project = ife.load(PROJECT)
+    ife.light_vs_radius(project, "centre", resolution=resolution)
+    first = time.process_time()
+    ife.light_vs_radius(project, "centre", resolution=resolution)
+    return first - start, time.process_time() - first
+
+
+def geant4_table(program, folder, radii, photons):
+    """The CPU seconds less the start-ups, and the share that is detected at each radius."""
+
+    def track(photons, radius):
+        hits = folder / f"hits_{radius}.txt"
+        arguments = [folder / "geometry.gdml", folder / "optics.mac", photons, 10 * radius, hits]
+        subprocess.run([program, *map(str, arguments)], check=True, capture_output=True)
+        with hits.open() as lines:
+            count = sum(1 for _ in lines)
+        hits.unlink()
+        return count
+
+    def timed(photons):
+        before = os.times().children_user
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            hits = np.array([*pool.map(functools.partial(track, photons), radii)])
+        return os.times().children_user - before, hits
+
+    seconds, hits = timed(photons)
+    return seconds - timed(0)[0], hits / photons
+
+
+def geant4_points(program, errors):
+    """Its seconds and its rms counting error, in runs that aim at these errors."""
+    project = ife.load(PROJECT)
+    radii = ife.light_vs_radius(project, "centre").radius.values
+    variance = 1.0  # relative, of one photon. Each run improves it for the next.
     with tempfile.TemporaryDirectory() as scratch, collected_warnings():
         folder = Path(scratch) / "geant4"
-        export(project, "geant4", folder, photons=1024)
-        start_up, _ = track(folder, 1000)
-        seconds, hits = track(folder, PHOTONS + 1000)
-    return (seconds - start_up) / PHOTONS, hits / (PHOTONS + 1000)
+        export(project, "geant4", folder, photons=BATCH)
+        for error in errors:
+            photons = BATCH * math.ceil(variance / error**2 / BATCH)
+            seconds, detected = geant4_table(program, folder, radii, photons)
+            variance = np.mean((1 - detected) / detected)
+            yield seconds, math.sqrt(variance / photons), photons
 
 
-def cold_map(load, *arguments):
-    """In a new process with no cache: the map, its seconds by the clock and of CPU, and the GB."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(timed_map, load, *arguments).result()
-
-
-def timed_map(load, *arguments):
-    os.environ["IFEJAX_CACHE_DIR"] = "off"
-    jax.config.update("jax_enable_compilation_cache", False)
-    jax.config.update("jax_enable_x64", True)
-    project = load(*arguments)
-    clock = time.perf_counter()
-    cpu = time.process_time()
-    with collected_warnings():
-        table = ife.hit_time_map(project)
-    unit = 1 if sys.platform == "darwin" else 1024
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-    return table, time.perf_counter() - clock, time.process_time() - cpu, memory
+def draw(curves):
+    figure = style.new_figure(6.4, 3.8)
+    ax = figure.subplots()
+    for (label, points), colour in zip(curves.items(), style.COLOURS, strict=False):
+        seconds, errors = np.transpose(points)[:2]
+        ax.loglog(seconds, 100 * errors, "o-", color=colour, label=label)
+    ax.set(xlabel="Processor time for 50 radii (s)", ylabel="Error of the light (%)")
+    ax.set_yticks([0.05, 0.1, 0.2, 0.5, 1, 2], ["0.05", "0.1", "0.2", "0.5", "1", "2"])
+    style.legend(figure)
+    figure.savefig(ROOT / "docs/figures/error_against_time.png")
 
 
 def run():
-    table, clock, map_seconds, memory = cold_map(ife.load, PROJECT)
-    sizes = " × ".join(map(str, table.hits.shape))
-    yield f"Map of {sizes} hit times, from cold", f"{clock:.0f} s, {memory:.2f} GB"
-    yield "Its estimated error, of each zone's peak: median", f"{100 * table.error.median():.2g} %"
-
-    project = ife.load(PROJECT)
-    ife.light_vs_radius(project)
-    rounds = []
-    for _ in range(3):
-        start = time.process_time()
-        light = ife.light_vs_radius(project)
-        rounds.append(time.process_time() - start)
-    error = float(np.sqrt(((light.error / light.light) ** 2).mean()))
-    yield "Light at 50 radii, once compiled", f"{min(rounds):.2f} s of CPU, ± {100 * error:.2g} %"
+    curves = {"ifejax, compiled": [], "ifejax, cold": []}
+    for resolution in (1, 2, 3):
+        cold, warm = in_new_process(light_seconds, resolution)
+        error = measured_error(resolution)
+        curves["ifejax, compiled"].append((warm, error))
+        curves["ifejax, cold"].append((cold, error))
+        figure = f"{warm:.2f} s, or {cold:.1f} s cold; within {100 * error:.2g} % of traced photons"
+        yield f"Light at 50 radii, at resolution {resolution}", figure
 
     program = os.environ.get("IFEJAX_GEANT4")
     if not program:
         yield "Geant4", "not run, since IFEJAX_GEANT4 is not set"
         return
-    per_photon, detected = geant4_speed(program, project)
-    yield "Geant4, in the same vessel", f"{1 / per_photon:,.0f} photons a second"
-    photons = len(light.radius) * (1 - detected) / (detected * error**2)
-    ratio = photons * per_photon / min(rounds)
-    yield "Light at 50 radii: Geant4's time at equal error over ifejax's", f"{ratio:,.0f} ×"
-
-    # A bin with n counts has a relative error of 1 / √n. Half of each radius's zones may do worse.
-    peak_bin = detected * table.hits.max("time") / table.hits.sum(["angle", "time"])
-    photons = (1 / (peak_bin * table.error**2)).median("angle").sum()
-    ratio = float(photons) * per_photon / map_seconds
-    yield "The map from cold: Geant4's time at equal error over ifejax's", f"{ratio:,.0f} ×"
+    (warm, error), (cold, _) = (points[1] for points in curves.values())  # the default resolution
+    curves["Geant4"] = [*geant4_points(program, (*ROUGH_ERRORS, error))]
+    for seconds, error, photons in curves["Geant4"]:
+        ratios = f"{seconds / warm:.3g} times ifejax's time, or {seconds / cold:.2g} times cold"
+        yield (
+            f"Geant4, {photons:,} photons a radius",
+            f"{100 * error:.2g} % in {seconds:.0f} s: {ratios}",
+        )
+    draw(curves)
 
 
 if __name__ == "__main__":

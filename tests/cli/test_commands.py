@@ -2,7 +2,10 @@
 
 import hashlib
 import json
+import os
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -167,3 +170,15 @@ def test_users_text_stays_text(lab, tmp_path):
     ax = Figure().subplots()
     assert ife.plot_intrinsic(quietly(ife.fit, ife.load(source)), ax) is ax
     assert ax.get_legend().get_texts()[0].get_text() == r"<b>\$x_1, intrinsic"
+
+
+@pytest.mark.parametrize(("given", "taken"), [({}, "1"), ({"OPENBLAS_NUM_THREADS": "2"}, "2")])
+def test_the_command_sets_the_linear_solvers_threads_before_numpy_reads_them(given, taken):
+    code = (
+        "import os, sys; from ifejax import cli;"
+        " cli.main = lambda: print(os.environ['OPENBLAS_NUM_THREADS'], 'numpy' in sys.modules);"
+        " cli.run()"
+    )
+    others = {key: value for key, value in os.environ.items() if key != "OPENBLAS_NUM_THREADS"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=others | given, text=True)
+    assert printed.split() == [taken, "False"]
