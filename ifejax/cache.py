@@ -138,7 +138,8 @@ def _key_bytes(key: Any) -> Iterator[bytes]:
 def _code_digest() -> bytes:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
+        if path.with_name("__init__.py").exists():  # not an example's script, which a wheel has
+            digest.update(path.read_bytes())
     for package in ("jax", "jaxlib", "equinox", "numpy", "numpyro", "optax", "scipy"):
         digest.update(importlib.metadata.version(package).encode())
     return digest.digest()

@@ -68,3 +68,16 @@ def test_all_works_with_no_cache(table, tmp_path, monkeypatch, where):
     table("key")
     assert table.made == 2
     assert [path.name for path in tmp_path.iterdir()] == ["a file"]
+
+
+def test_a_wheel_and_a_checkout_of_one_source_share_their_entries(tmp_path, monkeypatch):
+    """A wheel also holds the scripts of the examples."""
+    monkeypatch.setattr(cache, "__file__", str(tmp_path / "cache.py"))
+    digest = cache._code_digest.__wrapped__
+    (tmp_path / "__init__.py").write_text("")
+    plain = digest()
+    (tmp_path / "examples").mkdir()
+    (tmp_path / "examples/make_data.py").write_text("x = 1")
+    assert digest() == plain
+    (tmp_path / "cache.py").write_text("x = 1")
+    assert digest() != plain
