@@ -33,7 +33,7 @@ ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests/cases"
 PROJECT = CASES / "shell/project.toml"
 VERTICES = ("centre", "middle", "edge")
-BATCH = 1024  # photons, of which the Geant4 program takes whole numbers
+BATCH = 1000  # photons, of which the Geant4 program takes whole numbers
 ROUGH_ERRORS = (0.015, 0.005)  # at which Geant4 is run too
 
 
@@ -88,7 +88,7 @@ def geant4_points(program, errors):
     variance = 1.0  # relative, of one photon. Each run improves it for the next.
     with tempfile.TemporaryDirectory() as scratch, collected_warnings():
         folder = Path(scratch) / "geant4"
-        export(project, "geant4", folder, photons=BATCH)
+        export(project, "geant4", folder, photons=1024)
         for error in errors:
             photons = BATCH * math.ceil(variance / error**2 / BATCH)
             seconds, detected = geant4_table(program, folder, radii, photons)

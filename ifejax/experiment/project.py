@@ -43,6 +43,7 @@ class Project(Solvable):
             deviations, for a fit's error budget. A `*` stands for any name, and the values that
             it matches share one error. A curve takes a `CurveUncertainty`.
         correlations: the coefficient of two of those errors, as `correlations[first][second]`.
+        _for_many_calls: only for ifejax's own jobs.
 
     Raises:
         InputError: if the parts do not belong together. It lists every fault.
@@ -72,6 +73,7 @@ class Project(Solvable):
         scan: Mapping[str, Sequence[float]] | None = None,
         uncertainties: Mapping[str, Uncertainty] | None = None,
         correlations: Correlations | None = None,
+        _for_many_calls: bool = False,
     ) -> None:
         self.medium = medium
         self.measurements = dict(measurements)
@@ -90,7 +92,7 @@ class Project(Solvable):
             self.measurements = {name: m.binned(medium) for name, m in self.measurements.items()}
         for warning in self.input_warnings:
             warn(warning)
-        self.measurements = self._with_first_solvers().measurements
+        self.measurements = self._with_first_solvers(_for_many_calls).measurements
 
     @classmethod
     def unchecked(

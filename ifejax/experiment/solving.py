@@ -96,11 +96,18 @@ class Solvable(paths.Experiment):
             signals[name] = as_array(value[..., : None if own is None else len(own)])
         return signals
 
-    def _with_first_solvers(self) -> Self:
-        """Solvers for its values alone. Under `jit`, each starts from what its measurement has."""
+    def _with_first_solvers(self, for_many_calls: bool = False) -> Self:
+        """Solvers for its values alone. Under `jit`, each starts from what its measurement has.
+
+        `for_many_calls` tests them with the program of `predict`, so that no other is compiled.
+        """
         start = self.without_solvers() if is_concrete(self) else self
         plans = {name: start.plan(name) for name in self.measurements}
         padded = start._with_plans(batching.with_padding(self.medium, plans))
+        if for_many_calls:
+            first = padded._prepared(self.measurements)
+            if first.solvers_serve():
+                return first
         # No rule can be built for traced times, so a traced decay keeps the one that it brings.
         names = [
             name
@@ -109,14 +116,12 @@ class Solvable(paths.Experiment):
         ]
         return padded.refined(thorough=False, names=names)
 
-    def _prepared(self) -> Self:
+    def _prepared(self, names: Iterable[str] | None = None) -> Self:
         """A copy with the same levels and resolutions, whose tables are those of its values."""
+        if names is None:
+            names = [name for name, solver in self.solvers.items() if solver.depends_on_values]
         return self._with_plans(
-            {
-                name: accuracy.prepared(self.medium, self._padded_plan(name))
-                for name, solver in self.solvers.items()
-                if solver.depends_on_values
-            }
+            {name: accuracy.prepared(self.medium, self._padded_plan(name)) for name in names}
         )
 
     def _padded_plan(self, name: str, cross_check: bool = False) -> Plan:

@@ -52,8 +52,8 @@ class Model:
         cell = _filled(solution.geometry)
         source = Source(as_array(solution.excitation))
         observables = ["spectrum"] if solution.line is None else ["spectrum", "unconverted"]
-        project = Project(medium, {name: Measurement(name, cell, source) for name in observables})
-        return cls(solution, grid, coefficient, project)
+        measurements = {name: Measurement(name, cell, source) for name in observables}
+        return cls(solution, grid, coefficient, Project(medium, measurements, _for_many_calls=True))
 
     def tuned(self, emission: np.ndarray, quantum_yield: float) -> Self:
         """The model with solvers that suit a spectrum and a yield like these too."""
