@@ -28,6 +28,25 @@ def complex_dot(a: Inexact[Array, "i n"], b: Inexact[Array, "n j"]) -> Inexact[A
     return with_real + 1j * with_imaginary
 
 
+@jax.custom_jvp
+def attenuated_sum(
+    light: Float[Array, "rows x"], attenuation: Float[Array, " n"], lengths: Float[Array, " x"]
+) -> Float[Array, "rows n"]:
+    """Σ light × e^(−attenuation × length)."""
+    return dot(light, jnp.exp(-lengths[:, None] * attenuation))
+
+
+@attenuated_sum.defjvp
+def _attenuated_slope(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, ...]:
+    """Matrix products only. JAX would make an array of lengths × wavelengths for each direction."""
+    light, attenuation, lengths = primals
+    of_light, of_attenuation, of_lengths = tangents
+    survival = jnp.exp(-lengths[:, None] * attenuation)
+    more, further = dot(jnp.stack([of_light, light * of_lengths]), survival)
+    slope = more - further * attenuation - dot(light * lengths, survival) * of_attenuation
+    return dot(light, survival), slope
+
+
 def at_loss(
     table: PathTable, kept: Float[Array, ""], drift: Float[Array, ""]
 ) -> Float[Array, "lengths rank"]:

@@ -7,11 +7,13 @@ interval of the unfolded lateral axis, which folds back into at most two pieces 
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from ifejax.kernels.algebra import added, dot
+from ifejax.optics.cell3d.contraction import attenuated_sum
 from ifejax.optics.cell3d.mesh import LAGRANGE, ORDER, Mesh
 from ifejax.optics.cell3d.walls import reflectance
 
@@ -112,12 +114,23 @@ class Pencil(NamedTuple):
     pieces: Pieces
 
     def survival(self, attenuation: Float[Array, " n"]) -> Float[Array, "n passes nodes"]:
-        """What the liquid and the end walls leave. The last two passes stand for all later."""
+        """What the liquid and the end walls leave."""
+        liquid = jnp.exp(-attenuation[:, None, None] * self.lengths)
+        return self._after_walls(attenuation)[..., None] * liquid
+
+    def surviving(
+        self, light: Float[Array, "rows passes nodes"], attenuation: Float[Array, " n"]
+    ) -> Float[Array, "rows n"]:
+        """The sum of light × `survival`, whose derivatives cost far less in this form."""
+        by_pass = jax.vmap(attenuated_sum, (1, None, 0))(light, attenuation, self.lengths)
+        return added(by_pass * self._after_walls(attenuation).T[:, None])
+
+    def _after_walls(self, attenuation: Float[Array, " n"]) -> Float[Array, "n passes"]:
+        """The last two passes stand for all later."""
         passes = np.arange(len(self.lengths))
         round_trip = (self.reflected * jnp.exp(-attenuation * self.crossing)) ** 2
         later = jnp.where(passes >= len(passes) - 2, 1 / (1 - round_trip[:, None]), 1)
-        walls = jnp.stack([self.reflected ** int(count) for count in passes]) * later
-        return walls[..., None] * jnp.exp(-attenuation[:, None, None] * self.lengths)
+        return jnp.stack([self.reflected ** int(count) for count in passes]) * later
 
     def misplaced(self) -> Float[Array, ""]:
         """The share of its light in later passes, which is out of place if it is oblique."""

@@ -126,9 +126,10 @@ def _later_light(
             return light if flight is None else light * delays.delay(flight * lengths)
 
         def leaving(fields: Array) -> Array:
-            return (real_dot(delayed(view.read(fields), view.lengths), ways_out.T) * emission).sum(
-                -2
-            )
+            light = view.read(fields)
+            if flight is None:
+                return (view.surviving(light, attenuation) * emission).sum(-2)
+            return (real_dot(delayed(light, view.lengths), ways_out.T) * emission).sum(-2)
 
         matrix = delayed(einsum("er,rfl->efl", gain, reabsorbed), lengths)
         emitted = delayed(einsum("er,rpx->epx", first_gain, source.absorbed), source.lengths)
@@ -153,10 +154,9 @@ def _later_light(
     return at
 
 
-def _first_ways(setup: Setup, attenuation: Float[Array, " n"]) -> Float[Array, "n ways"]:
-    """The share of the first generation that is counted as soon as it leaves, by each way."""
-    survival = setup.view.survival(attenuation)
-    return survival if setup.sphere is None else survival * (1 - setup.sphere.chance)
+def _counted_at_once(setup: Setup) -> Array | float:
+    """The share of the light that is counted as soon as it leaves."""
+    return 1.0 if setup.sphere is None else 1 - setup.sphere.chance
 
 
 def spectrum(
@@ -170,7 +170,9 @@ def spectrum(
     source = _excitation(setup, cascade, start)
     first_gain = _first_gain(cascade, start)[..., 0]
     emitted = dot(first_gain, source.absorbed.reshape(len(source.absorbed), -1))
-    first = dot(dot(emitted, setup.view.coupling()), _first_ways(setup, attenuation).T)
+    first = _counted_at_once(setup) * setup.view.surviving(
+        dot(emitted, setup.view.coupling()), attenuation
+    )
     later = _later_light(setup, cascade, source, emission, attenuation)
     return (first * emission).sum(0) + later(cascade.gain[..., 0], first_gain, None)
 
@@ -193,7 +195,7 @@ def transform(
     seen = cascade.emission * detection
 
     absorbed = source.absorbed.reshape(len(source.absorbed), -1, 1)
-    detected = dot(seen, _first_ways(setup, cascade.attenuation))
+    detected = _counted_at_once(setup) * dot(seen, view.survival(cascade.attenuation))
     weights = (absorbed * view.coupling() * detected[:, None, None]).reshape(
         len(seen), len(absorbed), -1
     )

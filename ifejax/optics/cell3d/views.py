@@ -72,6 +72,12 @@ class View(eqx.Module):
     def survival(self, attenuation: Float[Array, " n"]) -> Float[Array, "n ways"]:
         """The share of the light that each way passes."""
 
+    def surviving(
+        self, light: Float[Array, "*rows ways"], attenuation: Float[Array, " n"]
+    ) -> Float[Array, "*rows n"]:
+        """What all ways together pass of this light."""
+        return dot(light, self.survival(attenuation).T)
+
     @abc.abstractmethod
     def coupling(self) -> Float[Array, "passes*x_nodes ways"]:
         """The weight of each way for an emission at each of the beam's nodes."""
@@ -119,6 +125,12 @@ class WindowView(View):
 
     def survival(self, attenuation: Float[Array, " n"]) -> Float[Array, "n ways"]:
         return self.gain * self.pencil.survival(attenuation).reshape(len(attenuation), -1)
+
+    def surviving(
+        self, light: Float[Array, "*rows ways"], attenuation: Float[Array, " n"]
+    ) -> Float[Array, "*rows n"]:
+        passed = self.pencil.surviving(light.reshape(-1, *self.pencil.lengths.shape), attenuation)
+        return self.gain * passed.reshape(*light.shape[:-1], -1)
 
     def coupling(self) -> Float[Array, "passes*x_nodes ways"]:
         if self.is_side:
