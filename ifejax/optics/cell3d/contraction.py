@@ -37,7 +37,9 @@ def attenuated_sum(
 
 
 @attenuated_sum.defjvp
-def _attenuated_slope(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, ...]:
+def _attenuated_slope(
+    primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
     """Matrix products only. JAX would make an array of lengths × wavelengths for each direction."""
     light, attenuation, lengths = primals
     of_light, of_attenuation, of_lengths = tangents
