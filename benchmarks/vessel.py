@@ -26,6 +26,7 @@ from timing import main
 
 import ifejax as ife
 from ifejax.errors import collected_warnings
+from ifejax.io.project.reader import load_draft
 from ifejax.report import style
 from ifejax.workflows.export import export
 
@@ -40,7 +41,7 @@ ROUGH_ERRORS = (0.015, 0.005)  # at which Geant4 is run too
 def measured_error(resolution):
     errors = []
     for case, name in itertools.product(("shell", "vessel"), VERTICES):
-        project = ife.load(CASES / case / "project.toml")
+        project = load_draft(CASES / case / "project.toml")
         radius = float(project.measurements[name].source.radius)
         light = ife.light_vs_radius(project, name, radii=[radius], resolution=resolution).light
         file = CASES / case / f"expected/{name}.csv"
@@ -52,7 +53,7 @@ def measured_error(resolution):
 def light_seconds(resolution):
     """From reading the project with nothing compiled, and then for a further table."""
     start = time.process_time()
-    project = ife.load(PROJECT)
+    project = load_draft(PROJECT)  # as `ifejax detector` does. `load` would also solve its decays.
     ife.light_vs_radius(project, "centre", resolution=resolution)
     first = time.process_time()
     ife.light_vs_radius(project, "centre", resolution=resolution)
@@ -103,6 +104,7 @@ def draw(curves):
         seconds, errors = np.transpose(points)[:2]
         ax.loglog(seconds, 100 * errors, "o-", color=colour, label=label)
     ax.set(xlabel="Processor time for 50 radii (s)", ylabel="Error of the light (%)")
+    ax.set_xticks([0.1, 1, 10, 100], ["0.1", "1", "10", "100"])
     ax.set_yticks([0.05, 0.1, 0.2, 0.5, 1, 2], ["0.05", "0.1", "0.2", "0.5", "1", "2"])
     style.legend(figure)
     figure.savefig(ROOT / "docs/figures/error_against_time.png")
