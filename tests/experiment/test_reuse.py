@@ -12,6 +12,7 @@ from rate_equations import Rates
 from synthetic import dye, grey, of_peak, random_medium
 
 import ifejax as ife
+from ifejax.experiment import paths
 
 YIELD = "components.dye.quantum_yield"
 BEAM = ife.Source(370)
@@ -44,6 +45,29 @@ def test_a_series_of_different_lengths_is_traced_once(kind):
     if kind == "convolved":
         ahead, _ = jax.jit(ife.Project.evaluate)(series.precomputed(()))
         assert of_peak(ahead["55"], signals["55"]) < 1e-10
+
+
+def test_measurements_of_one_kind_keep_their_own_numbers():
+    def lit(wavelength, scale):
+        source, detector = ife.Source(wavelength), ife.Detector(scale=scale)
+        return ife.Measurement("spectrum", ife.Orthogonal(1), source, detector)
+
+    members = {"a": lit(370, 1), "b": lit(385, 1), "c": lit(370, 3)}
+    signals = ife.Project(dye(), members).predict()
+    for name, item in members.items():
+        assert of_peak(signals[name], ife.Project(dye(), {name: item}).predict()[name]) < 1e-12
+
+
+def test_one_new_edge_for_two_windows_leaves_each_its_other_edge():
+    cells = {"a": [0.3, 0.6], "b": [0.3, 0.8]}
+    members = {
+        name: ife.Measurement("spectrum", ife.Cuvette([1, 1, 3], "side", window=window), BEAM)
+        for name, window in cells.items()
+    }
+    edge = jax.numpy.array(0.2)
+    values = {f"measurements.{name}.geometry.window.0": edge for name in cells}
+    moved = paths.assign(ife.Project.unchecked(dye(), members, {}), values).measurements
+    assert [moved[name].geometry.window.tolist() for name in cells] == [[0.2, 0.6], [0.2, 0.8]]
 
 
 @pytest.mark.quick

@@ -7,6 +7,7 @@ from scipy.stats import exponnorm, norm
 from synthetic import quietly
 
 import ifejax as ife
+from ifejax.inference.optimisers import descend
 from ifejax.workflows.lifetimes import inputs
 from ifejax.workflows.lifetimes.fitting import fit_terms
 from ifejax.workflows.lifetimes.model import LifetimeFit
@@ -48,6 +49,12 @@ def test_merged_bins_change_neither_the_values_nor_their_errors(monkeypatch, per
     for number, true in enumerate(LIFETIMES, 1):
         found = merged.parameters[f"lifetime_{number}"]
         assert abs(found.value - true) < 3 * found.uncertainty
+
+
+def test_the_fit_ends_at_the_optimum_of_all_bins():
+    decays, _ = inputs.read_decays(*counted(1), np.inf, None)
+    optimum = fit_terms(decays, 2, False)[1]
+    assert optimum.value - descend(optimum, 20, 1e-7).point.value < 1e-4
 
 
 def test_merged_bins_hold_the_counts_the_signal_and_nearly_all_the_information():
