@@ -1,3 +1,4 @@
+# Zensical reads this. Run it as `python -m zensical build`, so that it finds the extension.
 site_name: ifejax
 site_description: Recover fluorescence spectra, quantum yields and lifetimes from the inner filter effect
 strict: true
@@ -5,18 +6,13 @@ use_directory_urls: false # so that the site also opens from a folder
 exclude_docs: |
   *.py
   __pycache__/
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
 theme:
   name: material
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
 extra_css: [site/style.css]
-hooks: [docs/site/mathml.py]
 markdown_extensions:
+  - docs.site.mathml:Equations
   - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight
   - pymdownx.superfences
@@ -40,38 +36,36 @@ plugins:
             docstring_options: { warn_unknown_params: false, warn_missing_types: false, returns_multiple_items: false, returns_named_value: false }
 nav:
   - Start: index.md
-  - Tutorials:
-      - Work in the browser: app.md
-      - From lab files to a fit: lab-files.md
-      - Python: python.md
-  - How to:
-      - Correct a spectrum: correct.md
-      - Get a yield you can trust: yields.md
-      - Measure a lifetime: lifetimes.md
-      - Fit a titration: titrations.md
-      - Describe your instrument: instrument.md
-      - Measure a day's samples: sheets.md
-      - Fit a dilution series: series.md
-      - Fit a scintillator: scintillator.md
-      - Predict a detector: detectors.md
-      - Reconstruct events: events.md
-      - Work with Geant4 and RAT-PAC: interchange.md
-      - Scan many media: scans.md
-      - Deconvolve a response: calibration.md
+  - At the bench:
+      - app.md
+      - correct.md
+      - yields.md
+      - lifetimes.md
+      - titrations.md
+      - instrument.md
+      - sheets.md
+      - lab-files.md
+  - Scintillators and detectors:
+      - scintillator.md
+      - detectors.md
+      - events.md
+      - interchange.md
+      - scans.md
+      - monte-carlo.md
   - Reference:
-      - The project file: project-file.md
-      - Geometries: geometry.md
-      - Solvents and standards: standards.md
-      - File formats: file-formats.md
-      - Event files: event-files.md
-      - Result folders: results.md
-      - Uncertainties: errors.md
-      - Python API: api.md
-      - Glossary: glossary.md
+      - project-file.md
+      - geometry.md
+      - standards.md
+      - file-formats.md
+      - event-files.md
+      - results.md
+      - errors.md
+      - python.md
+      - api.md
+      - glossary.md
   - Theory and evidence:
-      - The model: model.md
-      - The absorption's tail: absorption-tail.md
-      - Monte Carlo: monte-carlo.md
-      - Validation: validation.md
-      - Performance: performance.md
-      - Architecture: architecture.md
+      - model.md
+      - absorption-tail.md
+      - validation.md
+      - performance.md
+      - architecture.md

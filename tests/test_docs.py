@@ -2,44 +2,50 @@
 
 import doctest
 import inspect
-import os
+import json
 import re
-import shlex
-import shutil
-import subprocess
+import runpy
 from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
+from manual import BLOCK, commands, follow
 from synthetic import quietly
 
 import ifejax
 from ifejax import cli
-from ifejax.workflows.demo.example import TRUTH
+from ifejax.workflows.examples import copy_examples
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+EXAMPLES = {x.parent.name: x.read_text(encoding="utf-8") for x in ROOT.glob("fits/*/README.md")}
+# These folders' READMEs repeat a page's commands.
+ON_A_PAGE = {"detector": "detectors.md", "events": "events.md", "series": "lab-files.md"}
+# The tests of their jobs run these, and check their tables.
+WITH_THEIR_JOB = {"day", "lifetime", "yield"}
 
 
-def run_commands(block):
-    for line in block.replace("\\\n", " ").splitlines():
-        words = shlex.split(line, comments=True)
-        if not words or ".venv" in line:  # .ci/run installs the package and runs the tests
-            continue
-        if words[0] == "cd":
-            os.chdir(words[1])
-        elif words[0] == "ifejax" and not {">", "|", "&&"} & set(words):
-            assert cli.main(words[1:]) == 0, line
-        else:
-            subprocess.run(line, shell=True, check=True)
+def result_in(folder):
+    return json.loads(Path(folder, "result.json").read_text(encoding="utf-8"))
 
 
-def check_first_page(names):
-    estimate = names["estimate"]
-    assert abs(estimate.value - TRUTH["components.fluor.lifetime"]) < 4 * estimate.stderr
+def check_quoted(text, folder, name, true):
+    """The text quotes a result as "VALUE ± UNCERTAINTY", and that holds the truth."""
+    found = result_in(folder)["parameters"][name]
+    value, total = map(float, re.search(r"([\d.]+) ± ([\d.]*\d)", text).groups())
+    assert found["value"] == pytest.approx(value, abs=0.2 * total)
+    assert found["uncertainty"] == pytest.approx(total, rel=0.15)
+    assert abs(found["value"] - true) < 2.5 * total
+
+
+def check_yields_page(names):
+    check_quoted(TEXTS["yields.md"], "result/yield", "quantum_yield", 0.55)
+
+
+def check_lab_files_page(names):
+    check_quoted(TEXTS["lab-files.md"], "result/series", "components.dye.quantum_yield", 0.8)
 
 
 def check_python_page(names):
@@ -64,31 +70,77 @@ def check_events_page(names):
     below, above = (float(names["with_slope"](x)[0]) for x in (-0.02, 0.02))
     assert float(names["slope"]) == pytest.approx((above - below) / 0.04, rel=0.02)
     assert abs(names["slope"]) > 1e-3 and np.isfinite(names["score"]).all()
+    truth = {"measurements.hits.detector.scale": 11_000, "components.PPO.lifetime": 4}
+    for path, true in truth.items():
+        check_quoted(EXAMPLES["events"].split(path)[1], "result/tuned", path, true)
 
 
 CHECKS = {
     "events.md": check_events_page,
-    "index.md": check_first_page,
+    "lab-files.md": check_lab_files_page,
+    "yields.md": check_yields_page,
     "python.md": check_python_page,
     "architecture.md": check_the_new_job,
 }
-MARKS = dict.fromkeys(["instrument.md", "titrations.md"], pytest.mark.optimised)
+# These run for longer than they compile.
+OPTIMISED = ["README.md", "detectors.md", "events.md", "instrument.md", "titrations.md"]
+MARKS = dict.fromkeys(OPTIMISED, pytest.mark.optimised)
 WITH_CODE = [name for name, text in TEXTS.items() if BLOCK.search(text)]
 
 
 @pytest.mark.parametrize("page", [pytest.param(n, marks=MARKS.get(n, ())) for n in WITH_CODE])
 @pytest.mark.slow
 def test_a_page_can_be_followed_word_for_word(page, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "fits", tmp_path / "fits")
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, block in BLOCK.findall(TEXTS[page]):
-        if language == "sh":
-            run_commands(block)
-        else:
-            quietly(exec, block, names)
+    names = follow(TEXTS[page])
+    for report in tmp_path.rglob("result.json"):
+        assert result_in(report.parent)["trusted"], report
     if page in CHECKS:
         CHECKS[page](names)
+
+
+@pytest.mark.parametrize("name", sorted(EXAMPLES.keys() - WITH_THEIR_JOB))
+@pytest.mark.slow
+def test_an_examples_readme_can_be_followed(name, tmp_path, monkeypatch):
+    if name in ON_A_PAGE:
+        for _, block in BLOCK.findall(EXAMPLES[name]):
+            assert block in TEXTS[ON_A_PAGE[name]]
+        return
+    copy_examples(tmp_path)
+    monkeypatch.chdir(tmp_path / name)
+    follow(EXAMPLES[name])
+    assert [*Path("result").glob("*/report.html")]
+
+
+@pytest.mark.quick
+def test_no_block_escapes_its_test():
+    blocks = [x for text in (*TEXTS.values(), *EXAMPLES.values()) for x in BLOCK.findall(text)]
+    assert {language for language, _ in blocks} == {"sh", "python", "toml"}
+    needs = [block.splitlines()[0] for _, block in blocks if block.startswith("# Needs")]
+    assert set(needs) <= {"# Needs a cluster", "# Needs a GPU"}
+
+
+@pytest.mark.quick
+def test_no_two_pages_write_to_one_place():
+    """A reader may follow them all in one folder."""
+    writers = {}
+    for name, text in TEXTS.items():
+        folder = ROOT
+        shell = "".join(block for language, block in BLOCK.findall(text) if language == "sh")
+        for line in commands(shell):
+            if line.startswith("cd "):
+                folder = (folder / line[3:]).resolve()
+            elif out := re.search(r"--out (\S+)", line):
+                assert writers.setdefault(folder / out[1], name) == name
+
+
+@pytest.mark.quick
+def test_the_generated_tables_are_current_and_complete():
+    refreshed = runpy.run_path(str(ROOT / "docs/site/tables.py"))["refreshed"]
+    for name, text in TEXTS.items():
+        assert refreshed(text) == text, f"{name}: run python docs/site/tables.py"
+    listed = re.findall(r"^<!-- flags (\S+) -->", "".join(TEXTS.values()), re.MULTILINE)
+    assert sorted(listed) == sorted(cli.COMMANDS.keys() - {"demo", "examples", "schema"})
 
 
 @pytest.mark.parametrize("name", ifejax.__all__)

@@ -4,15 +4,26 @@ import html
 import re
 
 from latex2mathml.converter import convert
+from markdown import Extension, Markdown
+from markdown.postprocessors import Postprocessor
 
 EQUATION = re.compile(r'<(span|div) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>', re.DOTALL)
 
 
-def on_page_content(page_html: str, **_: object) -> str:
-    """The hook that MkDocs calls with each page."""
+class MathML(Postprocessor):
+    """Typeset the equations that arithmatex has marked."""
 
-    def typeset(match: re.Match[str]) -> str:
-        display = "block" if match[1] == "div" else "inline"
-        return convert(html.unescape(match[2]), display=display)
+    def run(self, text: str) -> str:
+        return EQUATION.sub(_typeset, text)
 
-    return EQUATION.sub(typeset, page_html)
+
+def _typeset(equation: re.Match[str]) -> str:
+    display = "block" if equation[1] == "div" else "inline"
+    return convert(html.unescape(equation[2]), display=display)
+
+
+class Equations(Extension):
+    """The extension that mkdocs.yml names."""
+
+    def extendMarkdown(self, md: Markdown) -> None:
+        md.postprocessors.register(MathML(md), "mathml", 0)  # after all others

@@ -2,20 +2,15 @@
 
 import dataclasses
 from collections.abc import Mapping
-from pathlib import Path
 
 from ifejax.app.fields import Field, fields_of
-
-# A wheel holds a copy of the repository's examples.
-_PLACES = Path(__file__).parent / "examples", Path(__file__).parents[2] / "fits"
-EXAMPLES = next(filter(Path.is_dir, _PLACES), _PLACES[0])
 
 _SPECTRA = {"sample": "file", "absorbance": "absorbance", "blank": "blank"}
 
 
 @dataclasses.dataclass(frozen=True)
 class Example:
-    """Synthetic files, as patterns in a folder of `EXAMPLES`, and what a user would type."""
+    """Synthetic files, as patterns in one of the worked examples, and what a user would type."""
 
     folder: str
     patterns: tuple[str, ...]

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from ifejax.app.fields import FILES
 from ifejax.app.form import Form
-from ifejax.app.jobs import EXAMPLES, JOBS
+from ifejax.app.jobs import JOBS
 from ifejax.app.reading import kinds_of
 from ifejax.app.workspace import Workspace
+from ifejax.workflows.examples import EXAMPLES
 from ifejax.workflows.sheets import draft
 
 ROW_ROLES = {
@@ -43,6 +44,8 @@ def add_files(form: Form, found: Mapping[str, str]) -> None:
     kinds = {name: kind for name, kind in found.items() if name not in form.roles}
     form.roles |= {name: kind if kind in form.job.columns else "" for name, kind in kinds.items()}
     spectra = [name for name, kind in kinds.items() if kind == "sample"]
+    # A control's single spectra are no points of the titration itself.
+    form.roles |= {name: "" for name in spectra if "control" in _marks(form, name)}
     # A series has one absorbance for all its rows, unless each has its own.
     has_own = [*kinds.values()].count("absorbance") >= len(spectra) > 2
     for name in sorted(kinds, key=lambda name: name not in spectra):
@@ -53,11 +56,16 @@ def add_files(form: Form, found: Mapping[str, str]) -> None:
     _propose_rows(form, list(kinds))
 
 
-def _field_for(form: Form, name: str, kind: str, has_own_absorbance: bool) -> str:
-    """The key of the field that a file is likely to be for, if it is for no row."""
+def _marks(form: Form, name: str) -> set[str]:
+    """The keys of this job's fields to which a word in a file's name points."""
     folder_and_stem = " ".join([Path(name).parent.name, Path(name).stem])
     words = {*draft.words_of(folder_and_stem)}
-    marks = {key for key, own in _WORDS.items() if own & words and key in form.own_fields}
+    return {key for key, own in _WORDS.items() if own & words and key in form.own_fields}
+
+
+def _field_for(form: Form, name: str, kind: str, has_own_absorbance: bool) -> str:
+    """The key of the field that a file is likely to be for, if it is for no row."""
+    marks = _marks(form, name)
     if "standard" in marks and kind in ("sample", "absorbance"):
         return "standard" if kind == "sample" else "standard_absorbance"
     if kind == form.job.sheet:

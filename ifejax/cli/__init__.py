@@ -17,6 +17,7 @@ from ifejax.errors import InputError, as_problem, suggest
 COMMANDS = {
     "app": "Open the jobs at a fluorometer in a web browser.",
     "demo": "Make a synthetic example project, fit it and write its report.",
+    "examples": "Copy the manual's worked examples, with their synthetic data, into a folder.",
     "read": "Print an instrument's export as clean CSV.",
     "instrument": "Fit a fluorometer's cell to a dilution series, for the jobs below.",
     "correct": "Correct an emission spectrum or an EEM for the inner filter effect.",
@@ -40,7 +41,7 @@ COMMANDS = {
 # A command is the function of its name in the module of its name, if Python allows the name.
 _FUNCTIONS = {"yield": "quantum_yield", "simulate-events": "simulate_events"}
 _MODULES = {"app": "ifejax.app.command"}  # the app is built on these commands
-_NEED_NO_JAX = ("app", "read", "sheet")
+_NEED_NO_JAX = ("app", "examples", "read", "sheet")
 _BAD_INPUT = 2
 _INTERRUPTED = 130  # as shells report SIGINT
 

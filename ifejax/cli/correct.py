@@ -59,7 +59,7 @@ def correct(
         quantum_yield: The dye's quantum yield, from 0 to 1. With 0, absorbed light is not emitted
             again.
         path: The length over which the absorbance was measured, in cm or with a unit: "2 mm".
-        excitation: The excitation wavelength in nm, unless the file states it. For an EEM, the
+        excitation: The excitation wavelength in nm, by default that in the file. For an EEM, the
             scans to take, which by default are all.
         refractive_index: The liquid's refractive index, which a cuvette needs.
         solvent: Its name, such as ethanol, in place of --refractive-index.

@@ -93,14 +93,20 @@ class Component(Part):
 
     absorption: Float[Array, " L"] = quantity("Absorption", "1/cm", NON_NEGATIVE, form="curve")
     emission: Float[Array, " L"] | None = quantity(
-        "Intrinsic emission spectrum", "1/nm", NON_NEGATIVE, default=None, form="curve"
+        "Intrinsic spectrum on any scale, if the component emits",
+        "1/nm",
+        NON_NEGATIVE,
+        default=None,
+        form="curve",
     )
-    quantum_yield: Float[Array, ""] | None = quantity("Quantum yield", "", FRACTION, default=None)
+    quantum_yield: Float[Array, ""] | None = quantity(
+        "Quantum yield, which an emission needs", "", FRACTION, default=None
+    )
     lifetime: DelayLike | None = quantity(
-        "Delay before emission", "ns", POSITIVE, default=None, form="delay"
+        "Delay before emission, which a decay needs", "ns", POSITIVE, default=None, form="delay"
     )
     yield_profile: Float[Array, " L"] | None = quantity(
-        "Relative yield at the absorbed wavelength",
+        "Factor of 0 to 1 on the yield, against the absorbed wavelength",
         "",
         FRACTION,
         default=None,
@@ -137,7 +143,9 @@ class Component(Part):
     absorption_scale: Float[Array, ""] | None = parts.quantity(
         "Factor on the absorption", "", NON_NEGATIVE, default=None, fill=lambda self: 1.0
     )
-    titrant: str | None = choice("The component that changes its yield", default=None)
+    titrant: str | None = choice(
+        "The component whose concentration changes its yield", default=None
+    )
     stern_volmer_constant: Float[Array, ""] | None = parts.quantity(
         "Stern-Volmer constant of quenching by the titrant",
         "L/mol",
@@ -245,9 +253,11 @@ class Transfer(Part):
         InputError: a value is not physical, or both kinds of hop are given, or neither.
     """
 
-    probability: Float[Array, ""] | None = quantity("Chance of the hop", "", FRACTION, default=None)
+    probability: Float[Array, ""] | None = quantity(
+        "Chance that an excited donor makes this transfer", "", FRACTION, default=None
+    )
     delay: DelayLike | None = quantity(
-        "Delay of the hop", "ns", NON_NEGATIVE, default=None, form="delay"
+        "Delay of the transfer, which a decay needs", "ns", NON_NEGATIVE, default=None, form="delay"
     )
     stern_volmer: Float[Array, ""] | None = quantity(
         "Stern-Volmer constant, in place of probability and delay",

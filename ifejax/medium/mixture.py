@@ -73,16 +73,25 @@ class Medium(Part):
     """
 
     wavelengths: Float[Array, " L"] = quantity(
-        "Grid", "nm", POSITIVE, form="list", fixed="it is the grid"
+        "The grid, which need not be even", "nm", POSITIVE, form="list", fixed="it is the grid"
     )
     components: dict[str, Component]
     refractive_index: Float[Array, "*L"] = quantity(
-        "Refractive index", "", Domain(1.0), form="scalar_or_curve"
+        "The phase index n", "", Domain(1.0), form="scalar_or_curve"
     )
     transfers: dict[str, dict[str, Transfer]] = dataclasses.field(default_factory=dict)
-    yields: str = choice("What a quantum_yield means", "intrinsic", "absolute", default="intrinsic")
+    yields: str = choice(
+        "Whether a quantum_yield is that of the lone molecule, or what transfers leave of it",
+        "intrinsic",
+        "absolute",
+        default="intrinsic",
+    )
     group_index: Float[Array, "*L"] | None = quantity(
-        "Group index, by default n − λ dn/dλ", "", Domain(1.0), default=None, form="scalar_or_curve"
+        "Group index, which sets the speed of light, by default n − λ dn/dλ",
+        "",
+        Domain(1.0),
+        default=None,
+        form="scalar_or_curve",
     )
     scattering: Float[Array, " L"] | None = quantity(
         "Rayleigh scattering coefficient", "1/cm", NON_NEGATIVE, default=None, form="curve"
@@ -101,7 +110,12 @@ class Medium(Part):
         default=None,
         fill=lambda self: None if self.scattering is None else 1.0,
     )
-    reemission: str = choice("The spectrum of re-emitted light", "full", "red_only", default="full")
+    reemission: str = choice(
+        "Whether re-emission has the whole spectrum, or only its red part as in Geant4",
+        "full",
+        "red_only",
+        default="full",
+    )
 
     @property
     def emitters(self) -> list[str]:

@@ -141,16 +141,28 @@ class Detector(Part):
     """
 
     efficiency: Float[Array, " L"] | None = quantity(
-        "Detection efficiency", "", NON_NEGATIVE, default=None, form="curve"
+        "Detection efficiency, such as a photomultiplier's quantum efficiency",
+        "",
+        NON_NEGATIVE,
+        default=None,
+        form="curve",
     )
     solid_angle: Float[Array, ""] | None = quantity(
-        "Solid angle", "sr", Domain(0, 4 * math.pi), default=None
+        "Solid angle ΔΩ, which multiplies light by ΔΩ/4πn², or by ΔΩ/4π in an absorbance",
+        "sr",
+        Domain(0, 4 * math.pi),
+        default=None,
     )
     stray_light: Float[Array, ""] | None = quantity(
-        "Stray light in an absorbance", "", FRACTION, default=None, fill=lambda _: 0.0, typical=1e-3
+        "Share of the beam that goes round the sample, in an absorbance",
+        "",
+        FRACTION,
+        default=None,
+        fill=lambda _: 0.0,
+        typical=1e-3,
     )
     band: Float[Array, " 2"] | None = quantity(
-        "Wavelengths that a decay's detector sees",
+        "Lowest and highest wavelength that is seen, in a decay or the total light",
         "nm",
         POSITIVE,
         default=None,
@@ -158,10 +170,14 @@ class Detector(Part):
         length=2,
     )
     bandpass: Float[Array, ""] | None = quantity(
-        "FWHM of a triangular slit", "nm", POSITIVE, default=None, difference=True
+        "Full width at half maximum of a triangular slit, in a spectrum or an absorbance",
+        "nm",
+        POSITIVE,
+        default=None,
+        difference=True,
     )
     wavelength_offset: Float[Array, ""] | None = quantity(
-        "True minus recorded wavelength",
+        "True minus recorded wavelength, in a spectrum or an absorbance",
         "nm",
         REAL,
         default=None,
@@ -171,7 +187,7 @@ class Detector(Part):
     )
     irf: GaussianResponse | MeasuredResponse | None = None
     irf_shift: Float[Array, ""] | None = quantity(
-        "Delay of the instrument response",
+        "How much later the instrument response comes than it was recorded",
         "ns",
         REAL,
         default=None,

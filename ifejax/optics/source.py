@@ -38,13 +38,19 @@ class Source(Part):
     """
 
     wavelength: Float[Array, "*beams"] | None = quantity(
-        "Wavelength of the beam, or several", "nm", POSITIVE, default=None, form="scalar_or_list"
+        "Wavelength of a beam, or a list for an EEM",
+        "nm",
+        POSITIVE,
+        default=None,
+        form="scalar_or_list",
     )
     _: dataclasses.KW_ONLY
     particle: str | None = choice("The component that a particle excites", default=None)
-    period: Float[Array, ""] | None = quantity("Time between pulses", "ns", POSITIVE, default=None)
+    period: Float[Array, ""] | None = quantity(
+        "Time between pulses, if earlier ones have not died away", "ns", POSITIVE, default=None
+    )
     delays: dict[str, dict[str, DelayLike]] | None = quantity(
-        "A particle's own transfer delays",
+        "Transfer delays by donor and acceptor, for a particle's first step only",
         "ns",
         NON_NEGATIVE,
         default=None,
@@ -52,10 +58,19 @@ class Source(Part):
         nesting=2,
     )
     lifetimes: dict[str, DelayLike] | None = quantity(
-        "A particle's own lifetimes", "ns", POSITIVE, default=None, form="delay", nesting=1
+        "Lifetimes by component, for a particle's first step only",
+        "ns",
+        POSITIVE,
+        default=None,
+        form="delay",
+        nesting=1,
     )
     spectrum: Float[Array, " L"] | None = quantity(
-        "Spectrum of a lamp, in photons per nm", "1/nm", NON_NEGATIVE, default=None, form="curve"
+        "Spectrum of a lamp, an LED or the sun, in photons on any scale",
+        "1/nm",
+        NON_NEGATIVE,
+        default=None,
+        form="curve",
     )
     radius: Float[Array, ""] | None = quantity(
         "Distance of a particle's vertex, or a ball, from a vessel's centre",

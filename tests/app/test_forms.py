@@ -275,3 +275,9 @@ def test_the_real_survey_is_paired_whole(workspace, reference_data):
         assert row["absorbance"] == row["sample"].replace("fluor/", "abs/") and row["solvent"]
     assert form.files("emission_correction") == ["corrections/emCorr.csv"]
     assert form.files("excitation_correction") == ["corrections/exCorr-600nm+.csv"]
+
+
+def test_a_controls_spectra_are_no_points_of_the_titration(workspace):
+    form = drop(workspace, "titrate", "p_0uM.csv", "p_5uM.csv", "control_0uM.csv", "ctrl/5uM.csv")
+    assert [row["file"] for row in form.rows] == ["p_0uM.csv", "p_5uM.csv"]
+    assert form.roles["control_0uM.csv"] == ""

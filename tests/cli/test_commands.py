@@ -102,6 +102,11 @@ def test_forecast_needs_no_data(lab, capsys):
     assert "Forecast" in capsys.readouterr().out
 
 
+def test_a_forecast_of_a_project_with_data_saves_it_with_no_warning(lab, tmp_path):
+    assert run("forecast", lab.project(), "--out", tmp_path / "out") == 0
+    assert "WARNING" not in (tmp_path / "out/project.toml").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
     "arguments", [["fit", "absent.toml", "--out", "x"], ["fit"], ["fitt"], ["demo", "--seed", "x"]]
 )

@@ -19,7 +19,7 @@ REQUIRED = {
     "reconstruct": {"PROJECT", "HITS", "--out"},
     "forecast": {"PROJECT"},
 }
-for name in COMMANDS.keys() - {*REQUIRED, "app", "demo", "init", "schema"}:
+for name in COMMANDS.keys() - {*REQUIRED, "app", "demo", "examples", "init", "schema"}:
     REQUIRED[name] = {"PROJECT", "--out"}
 
 

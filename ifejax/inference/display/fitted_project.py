@@ -63,6 +63,9 @@ def write_fitted_project(
         saved = _with_scatter_masks_in_place(document, fitted, saved, staging)
         ours = _contents(fitted)
         theirs = _contents(saved)
+        # A forecast has set all data aside, and the saved project keeps them.
+        if all(measurement.data is None for measurement in fitted.measurements.values()):
+            theirs |= {key: None for key in theirs if key.endswith((".data", ".used"))}
         differences = [key for key in ours | theirs if not _same(ours.get(key), theirs.get(key))]
         if not differences:
             return []

@@ -23,7 +23,7 @@ from ifejax.optics.cell3d.tables import Shape, Tables, tabulate
 from ifejax.optics.cell3d.unconverted import beam_exits
 from ifejax.optics.cell3d.walls import WALLS, reflectance
 from ifejax.optics.geometries import cuvette_checks
-from ifejax.optics.geometries.base import ANGLE, WINDOW, Excite, PathLengths
+from ifejax.optics.geometries.base import ANGLE, WINDOW, Excite, PathLengths, Unstated
 from ifejax.optics.geometries.tabulated import Tabulated
 from ifejax.optics.source import Source
 from ifejax.parts import (
@@ -95,7 +95,12 @@ class Cuvette(Tabulated):
         " each value, or call `replace` outside jit",
         replaceable=True,
     )
-    view: str = choice("Where the detector looks from", "front", "side", "all")
+    view: str = choice(
+        "The detector sees the wall x = 0, the wall at the highest y, or all directions",
+        "front",
+        "side",
+        "all",
+    )
     outside_index: Float[Array, ""] = quantity(
         "Refractive index around the cell", "", Domain(1.0), default=1.0
     )
@@ -115,7 +120,7 @@ class Cuvette(Tabulated):
         ),
     )
     window: Float[Array, " 2"] | None = quantity(
-        "Stretch that is seen: along x from the side, along y from the front",
+        "Stretch that is seen, by default all: along x from the side, along y from the front",
         "cm",
         NON_NEGATIVE,
         default=None,
@@ -126,7 +131,7 @@ class Cuvette(Tabulated):
         practice=WINDOW,
     )
     window_height: Float[Array, ""] | None = quantity(
-        "Height that is seen, centred on the beam",
+        "Height that is seen, by default all, centred on the beam",
         "cm",
         POSITIVE,
         default=None,
@@ -216,6 +221,14 @@ class Cuvette(Tabulated):
         if self.view == "side":
             return PathLengths(length, width, float(self._window(np)[0]))
         return PathLengths(length, length if self.view == "front" else width)
+
+    def unstated(self) -> dict[str, Unstated]:
+        """The usual heights are multiples of the width, and shrink in a cell that is lower."""
+        found = super().unstated()
+        share = min(1.0, float(self.size[2]) / self.path_lengths().width)
+        for key in found.keys() & {"beam_height", "window_height"}:
+            found[key] = found[key]._replace(usual=share * found[key].usual)
+        return found
 
     def refraction_factor(self, refractive_index: float) -> float:
         """Fresnel's loss as the beam enters, and for a window the 1/n² of the solid angle."""

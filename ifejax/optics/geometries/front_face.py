@@ -31,15 +31,15 @@ class FrontFace(Axial):
     takes_particle: ClassVar[bool] = False
 
     thickness: Float[Array, ""] | None = quantity(
-        "Thickness of the slab",
+        "Thickness of the slab, by default infinite",
         "cm",
         POSITIVE,
         default=None,
         practice=LENGTH._replace(if_unstated="the slab is taken to be infinitely thick", usual=1.0),
     )
     angle: Float[Array, ""] = quantity(
-        "Angle of view inside the liquid",
-        "degree",
+        "Angle of view from the normal, inside the liquid",
+        "degrees",
         Domain(0.0, 89.0),
         default=0.0,
         typical=100.0,

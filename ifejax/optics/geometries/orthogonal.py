@@ -31,9 +31,11 @@ class Orthogonal(Axial):
     is_cell: ClassVar[bool] = True
     takes_particle: ClassVar[bool] = False
 
-    width: Float[Array, ""] = quantity("Width of the cell", "cm", POSITIVE, practice=LENGTH)
+    width: Float[Array, ""] = quantity(
+        "Width of the cell, half of which light travels to leave", "cm", POSITIVE, practice=LENGTH
+    )
     window: Float[Array, " 2"] | None = quantity(
-        "Stretch of the beam that is seen",
+        "Stretch of the beam that is seen, by default all",
         "cm",
         NON_NEGATIVE,
         default=None,

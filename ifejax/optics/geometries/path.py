@@ -28,7 +28,7 @@ class StraightPath(Axial):
     honours: ClassVar[frozenset[str]] = frozenset({"phase_index", "scattering"})
 
     distance: Float[Array, ""] | None = quantity(
-        "Total distance travelled", "cm", POSITIVE, default=None
+        "Total distance travelled, over all flights", "cm", POSITIVE, default=None
     )
 
     def path_lengths(self) -> PathLengths:

@@ -71,13 +71,17 @@ class Vessel(Tabulated):
 
     radius: Float[Array, ""] = quantity("Radius of the liquid", "cm", POSITIVE)
     outside_index: Float[Array, "*L"] = quantity(
-        "Refractive index around the vessel", "", Domain(1.0), default=1.0, form="scalar_or_curve"
+        "Refractive index of the buffer around the vessel",
+        "",
+        Domain(1.0),
+        default=1.0,
+        form="scalar_or_curve",
     )
     wall_loss: Float[Array, ""] = quantity(
         "Share lost from each reflection", "", FRACTION, default=0.0
     )
     sensor_radius: Float[Array, ""] | None = quantity(
-        "Radius at which photons are counted",
+        "Radius at which photons are counted, by default the wall's outer face",
         "cm",
         POSITIVE,
         default=None,
@@ -93,7 +97,7 @@ class Vessel(Tabulated):
     )
     _: dataclasses.KW_ONLY
     wall_thickness: Float[Array, ""] | None = quantity(
-        "Thickness of the wall", "cm", NON_NEGATIVE, default=None
+        "Thickness of the wall, outwards from the liquid", "cm", NON_NEGATIVE, default=None
     )
     wall_index: Float[Array, "*L"] | None = quantity(
         "Refractive index of the wall", "", Domain(1.0), default=None, form="scalar_or_curve"

@@ -65,6 +65,10 @@ def load_instrument(name: str | os.PathLike[str]) -> Instrument:
 
 def instrument_path(name: str | os.PathLike[str]) -> Path | None:
     """The file that a name stands for. None for a starting cell."""
+    if not isinstance(name, str | os.PathLike):
+        what = f"it is a {type(name).__name__}."
+        mend = "Give a name, a file or an Instrument, such as a fit's `result.instrument`."
+        raise InputError(Problem("instrument", what, mend))
     for path in (Path(name), Path(name) / FILE):
         if path.is_file():
             return path

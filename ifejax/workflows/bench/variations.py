@@ -74,7 +74,7 @@ def with_sigmas(
         # "window" stands for both its edges.
         matches = [cause for cause in known if key in (cause, cause.partition(".")[0])]
         if not matches:
-            what = f'"{key}" is nothing that this measurement depends on.'
+            what = f'"{key}" is no cause whose standard deviation can be set for this measurement.'
             problems.append(Problem("uncertainties", what, suggest(str(key), known)))
         elif not (isinstance(sigma, numbers.Real) and 0 <= float(sigma) < math.inf):
             what = f"{key} = {sigma} is no standard deviation."

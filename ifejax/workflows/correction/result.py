@@ -19,6 +19,7 @@ FILES = ("intrinsic.csv", "corrected.csv", "details.csv", "correction.png")
 # raised only where it can change the spectrum by several per cent of its peak or more.
 _GRAVE = {
     "not-converged": "the correction did not converge",
+    "doubtful-instrument": "the fit of its instrument was not trusted",
     "one-axis": "an idealised cell cannot follow so much re-emission",
     "spent-beam": "hardly any of the beam reaches the window",
     "cut-absorbance": "the absorbance is cut off inside the emission band",

@@ -30,7 +30,9 @@ _USE_ANOTHER = "Leave out the strongest solutions, or use a dye that is known no
 
 def warnings(found: Collapse, quenched: Collapse, values: Findings) -> Iterator[Problem]:
     """All that speaks against a fit. `quenched` is the same with a yield that may fall."""
-    if quenched.converged:  # otherwise a loss of yield is not what is wrong
+    # A descent from the optimum has shown its gain even if it has not converged. If neither fit
+    # has, a loss of yield is not what is wrong.
+    if quenched.converged or found.converged:
         yield from _quenching(found, quenched, values)
     yield from _shapes(found)
     # Where a loss of yield explains the series, the errors that stood in for it are no faults.

@@ -39,7 +39,6 @@ REPLACES = {
     "refractive_index": ("solvent",),
     "standard_name": ("standard_yield", "standard_index"),
     "standard_solvent": ("standard_index",),
-    "instrument": ("geometry",),
 }
 _TRUTHS = dict.fromkeys(("yes", "y", "true", "1", "x"), True)
 _TRUTHS |= dict.fromkeys(("no", "n", "false", "0"), False)
@@ -113,6 +112,8 @@ def row_arguments(job: Job, row: Row, shared: Mapping[str, Any]) -> dict[str, An
     replaced = {key for given in own for key in REPLACES.get(given, ())}
     if "standard_name" in own.keys() & shared.keys():
         replaced.add("standard_solvent")  # which is that of another standard
+    if "instrument" in own and "kind" in shared.get("geometry", {}):
+        replaced.add("geometry")  # a whole cell, whereas single keys override any instrument
     arguments = {key: value for key, value in shared.items() if key not in replaced} | own
     for key in _required(job):
         if key not in arguments:

@@ -22,6 +22,7 @@ _MARKERS = {
     "irf": "irf irfs prompt",
 }
 _ROLES = {word: role for role, words in _MARKERS.items() for word in words.split()}
+_ALSO_A_SAMPLE = {"ans", "dcm", "lab"}  # solvents, but at a name's start two dyes and a place
 _COLUMNS = {
     "yield": ("sample", "absorbance", "blank"),
     "correct": ("sample", "absorbance", "blank"),
@@ -276,4 +277,5 @@ def solvent_in(stem: str) -> tuple[str, str]:
     if len(found) != 1:
         return "", ""
     [(solvent, part)] = found.items()
-    return part, solvent
+    is_the_sample = part in _ALSO_A_SAMPLE and part == words_of(stem)[0]
+    return ("", "") if is_the_sample else (part, solvent)

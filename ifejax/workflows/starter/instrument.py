@@ -8,7 +8,7 @@ import numpy as np
 from ifejax.report.files import write_csv
 from ifejax.workflows.bench.instrument import WAVELENGTH_SCALE, Instrument
 from ifejax.workflows.starter.draft import Draft
-from ifejax.workflows.starter.inputs import Inputs
+from ifejax.workflows.starter.inputs import Input, Inputs
 
 _EVERYWHERE = np.array([100.0, 2000.0])  # nm: the axis of factors that are only the lamp's
 
@@ -21,6 +21,7 @@ def apply_corrections(
     The lamp's factors matter only between excitations. With several, each has its own column.
     """
     emitters = [dye.emitter for dye in inputs.dyes if dye.emitter is not None]
+    emitters = [item for item in emitters if not _is_corrected(item)]
     beams = sorted({beam for item in inputs.spectra for beam in item.beams})
     has_lamp = instrument.excitation_correction is not None and len(beams) > 1
     if instrument.emission_correction is None and not has_lamp:
@@ -41,10 +42,21 @@ def apply_corrections(
             continue
         item.traces = [instrument.corrected(trace) for trace in item.traces]
         item.table["correction"] = table
+        if any(item is emitter for emitter in emitters):
+            item.remarks.append(
+                f"{item.name} is a raw scan, and gets the instrument's correction. If it is"
+                " corrected already, delete its `correction`."
+            )
         if has_lamp and len(item.beams) <= 1:  # an emitter's scale is of no account
             beam = item.beams[0] if item.beams and item.beams[0] in beams else beams[0]
             item.table["correction"] = table | {"column": beams.index(beam) + 2}
     return lambda: write_csv(file, ["Wavelength (nm)", *columns], [x, *columns.values()])
+
+
+def _is_corrected(emitter: Input) -> bool:
+    """Whether its file says so, as the intrinsic spectra of `correct` and `yield` do by name."""
+    trace = emitter.traces[0]
+    return trace.name.startswith("intrinsic") or bool(trace.settings.is_corrected)
 
 
 def apply_offset(inputs: Inputs, instrument: Instrument) -> None:

@@ -36,6 +36,9 @@ def start_project(out: Path, files: Mapping[str, Sequence[Named]], settings: Set
     inputs = read_inputs(files, settings)
     instrument = settings.instrument
     write_factors = None
+    if instrument is not None and instrument.doubt:
+        what = "its fit was not trusted, and a project could not pass that on to its results."
+        raise InputError(Problem("instrument", what, "Give another, or the cell's own keys."))
     if instrument is not None:
         factors = out.with_name(f"{out.stem}_correction.csv")
         write_factors = apply_corrections(inputs, instrument, factors)

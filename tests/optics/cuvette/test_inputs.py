@@ -58,3 +58,10 @@ def test_a_beam_that_cannot_enter_is_refused():
 def test_the_size_cannot_be_fitted():
     with pytest.raises(InputError, match="a cuvette's flights are tabulated"):
         project(Source(350), fit=["measurements.m.geometry.size.0"])
+
+
+@pytest.mark.parametrize("size", [[1, 1, 3], [1, 1, 0.5], [0.2, 1, 0.1], [5, 5, 0.3]])
+def test_every_usual_value_fits_its_cell(size):
+    """One that did not would drop out of a yield's budget."""
+    usual = {key: x.usual for key, x in Cuvette(size, "side").unstated().items()}
+    assert 0 < Cuvette(size, "side", **usual).beam_height < usual["window_height"] <= size[2]

@@ -1,7 +1,5 @@
 """Solvents and standards by name, and the manual's tables of them."""
 
-from pathlib import Path
-
 import pytest
 
 from ifejax import InputError
@@ -9,7 +7,6 @@ from ifejax.workflows.bench.solvents import SOLVENTS, find_solvent
 from ifejax.workflows.bench.standards import STANDARDS, find_standard
 
 pytestmark = pytest.mark.quick
-PAGE = (Path(__file__).parents[3] / "docs/standards.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -51,29 +48,3 @@ def test_the_solvent_chooses_the_yield():
         find_standard("cresyl violet")
     with pytest.raises(InputError, match='in "dmso" is not in the table'):
         find_standard("coumarin 153", "dmso")
-
-
-def rows_under(heading):
-    table = PAGE[PAGE.index(f"| {heading} |") :].split("\n\n")[0]
-    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()[2:]]
-
-
-def test_the_manual_lists_the_solvents():
-    assert {solvent.wavelength for solvent in SOLVENTS} == {589}
-    assert rows_under("Solvent | Also") == [
-        [x.name, "; ".join(x.aliases), f"{x.refractive_index:.4f}", f"{x.temperature}", x.source]
-        for x in SOLVENTS
-    ]
-
-
-def test_the_manual_lists_the_standards_and_their_checks():
-    for row, standard in zip(rows_under("Standard"), STANDARDS, strict=True):
-        assert row[:-1] == [
-            standard.name,
-            standard.solvent.name,
-            f"{standard.quantum_yield:g} ± {standard.uncertainty:g}",
-            "{} to {}".format(*standard.excitations),
-            standard.conditions,
-            standard.source,
-        ]
-        assert set(row[-1].split(", ")) <= {mark for mark, _ in rows_under("Mark")}

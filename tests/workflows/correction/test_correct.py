@@ -369,7 +369,7 @@ def test_a_measured_eem_with_no_yield_gets_the_closed_form(reference_data):
     )
 
 
-if __name__ == "__main__":  # the table in docs/correct.md
+if __name__ == "__main__":  # the figures in docs/validation.md
     grid = np.append([BEAM, X[0] - 1e-6], X)
     dye = ifejax.Component(np.log(10) * absorbance(grid), np.append([0, 0], TRUE), 0.9)
     medium = ifejax.Medium(grid, {"dye": dye}, 1.36)

@@ -200,3 +200,30 @@ def test_the_worked_example_gives_its_readmes_table(tmp_path, monkeypatch):
         assert abs(found[key]["value"] - float(true)) < found[key]["uncertainty"]
         assert found[key]["value"] == pytest.approx(float(value), abs=0.2 * float(total))
         assert found[key]["uncertainty"] == pytest.approx(float(total), rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.parametrize("loss", [0.25, 0.3, 0.35])
+def test_a_loss_of_yield_that_moves_the_window_is_always_warned_of(loss):
+    """At 0.3, the fit that allows for the loss ends without converging."""
+    day = Path(__file__).parents[3] / "fits/day"
+    series = [
+        {
+            "file": day / f"series/synthetic_{micromolar}uM.csv",
+            "concentration": f"{micromolar} uM",
+            "exposure": 1 + loss / (1 - loss) * micromolar / 40,
+        }
+        for micromolar in (1, 4, 10, 20, 40)
+    ]
+    result = quietly(
+        ife.fit_instrument,
+        series,
+        {"file": day / "series/synthetic_4uM_abs.csv", "concentration": "4 uM"},
+        path=1,
+        quantum_yield=0.92,
+        solvent="water",
+        instrument="vertical-slit",
+        emission_correction=day / "synthetic_emission_factors.csv",
+    )
+    assert codes(result) & {"aggregation", "perhaps-aggregation"}

@@ -177,14 +177,14 @@ def test_the_worked_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path / "fit")
     command = Path("README.md").read_text().split("```sh\n")[1].split("```")[0]
     assert main(shlex.split(command.replace("\\\n", " "))[1:]) == 0
-    result = json.loads(Path("result/result.json").read_text())
+    result = json.loads(Path("result/both/result.json").read_text())
     assert result["trusted"]
     assert not result["warnings"]
     truths = {"lifetime_1": 1.2, "lifetime_2": 4.5, "synthetic_first.intensity_fraction_1": 0.25}
     for name, true in truths.items():
         estimate = result["parameters"][name]
         assert abs(estimate["value"] - true) < 3 * estimate["uncertainty"] < 0.05 * true
-    assert "Self-absorption" in Path("result/report.html").read_text()
+    assert "Self-absorption" in Path("result/both/report.html").read_text()
 
 
 def test_measured_pheophorbide_has_the_literature_s_lifetime(reference_data):

@@ -60,3 +60,10 @@ def test_decays_find_their_irfs_and_no_sheet_is_replaced(folder, capsys):
     assert Path("s.csv").read_text() == text
     assert main(["sheet", "tr", "--out", "other.csv", "--job", "yield"]) == 2
     assert "make a row for yield" in capsys.readouterr().err
+
+
+def test_a_dye_is_not_taken_for_the_solvent_of_its_name(folder):
+    names = ["ANS_BSA", "DCM", "lab_sample1", "ppo_lab", "toluene_x", "x_dcm"]
+    folder(*(f"{name}{end}.csv" for name in names for end in ("", "_abs")))
+    solvents = [row.get("solvent", "") for row in ife.draft_sheet(".", "s.csv").rows]
+    assert solvents == ["", "", "", "linear alkylbenzene", "toluene", "dichloromethane"]

@@ -298,3 +298,14 @@ def test_names_stay_text_and_each_leads_to_its_own_report(done):
         assert {report.parents[1].name for report in set(reports)} == {"samples"}
         assert "#" not in "".join(links)
     assert len(set(reports)) == len(names)
+
+
+@pytest.mark.parametrize(
+    "cell, kept", [({"window": [0.5, 0.7]}, True), ({"kind": "orthogonal", "width": 1}, False)]
+)
+def test_a_rows_instrument_replaces_a_whole_cell_and_not_its_single_keys(cell, kept):
+    Path("s.csv").write_text("sample,absorbance,instrument\na.csv,abs.csv,fibre\n")
+    job = jobs.find_job("correct")
+    shared = {"geometry": cell, "quantum_yield": 0.5}
+    [row] = columns.read_rows(job, "s.csv", shared)
+    assert columns.row_arguments(job, row, shared).get("geometry") == (cell if kept else None)

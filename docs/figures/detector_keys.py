@@ -1,20 +1,15 @@
-"""The vessel with its keys, and the light and hit times of the synthetic fits/detector."""
+"""The vessel with its keys."""
 
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Arc, Circle
 
-import ifejax as ife
 from ifejax.report import style
-from ifejax.workflows.detector.plots import hit_time_figure
 
-HERE = Path(__file__).parent
-PROJECT = HERE.parents[1] / "fits" / "detector" / "project.toml"
 WALL, SENSORS = 1.06, 1.35  # in the drawing, in units of the liquid's radius
 
 
@@ -74,29 +69,5 @@ def drawing() -> Figure:
     return figure
 
 
-def light(project: ife.Project) -> Figure:
-    figure = style.new_figure(6.4, 3.8)
-    ax = figure.subplots()
-    radii = np.linspace(0, 1765, 354)
-    path = "components.bisMSB.concentration"
-    for mg_per_l in (3, 1, 10):
-        changed = project.replace({path: project.get(path) * mg_per_l / 3})
-        ife.plot_light(ife.light_vs_radius(changed, radii=radii), ax, f"{mg_per_l} mg/L bis-MSB")
-    ax.set_title("Light against radius in a JUNO-like detector (synthetic curves)")
-    style.legend(ax)
-    return figure
-
-
-def main() -> None:
-    jax.config.update("jax_enable_x64", True)
-    drawing().savefig(HERE / "detector_keys.png")
-    project = ife.load(PROJECT)
-    light(project).savefig(HERE / "detector_light.png")
-    table = ife.hit_time_map(project, radii=[0, 900, 1400, 1700])
-    figure = hit_time_figure(table)
-    figure.suptitle("Hit times in a JUNO-like detector (synthetic curves)")
-    figure.savefig(HERE / "detector_hit_times.png", dpi=90)
-
-
 if __name__ == "__main__":
-    main()
+    drawing().savefig(Path(__file__).with_suffix(".png"))
