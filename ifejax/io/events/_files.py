@@ -29,18 +29,15 @@ def file_format(path: Path) -> str:
     return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), "text")
 
 
-def pieces(path: Path, layout: Layout, *, is_calibrated: bool = False) -> Iterator[Columns]:
-    """A table of any length and format, some rows at a time.
-
-    `is_calibrated` says that the caller will turn the charges into photoelectrons.
-    """
+def pieces(path: Path, layout: Layout) -> Iterator[Columns]:
+    """A table of any length and format, some rows at a time."""
     kind = file_format(path)
     if kind == "root":
         if importlib.util.find_spec("uproot") is None:
             raise fault("a ROOT file needs uproot.", "Install it: pip install 'ifejax[root]'")
         from ifejax.io.events._root import root_pieces
 
-        source = root_pieces(path, layout, is_calibrated)
+        source = root_pieces(path, layout)
     elif kind == "parquet":
         from ifejax.io.events._parquet import parquet_pieces
 

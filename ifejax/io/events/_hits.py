@@ -116,7 +116,7 @@ def _pieces(path: Path, photoelectron_charge: float | None) -> Iterator[Columns]
         return
     if problem := POSITIVE.problem(photoelectron_charge):
         raise InputError(problem.at("photoelectron_charge"))
-    for piece in pieces(path, HITS, is_calibrated=True):
+    for piece in pieces(path, HITS._replace(is_calibrated=True)):
         if "charge" not in piece:
             raise fault('it has no column "charge".', "Leave out `photoelectron_charge`.")
         # Noise can take a small pulse below zero.

@@ -36,6 +36,7 @@ class Layout(NamedTuple):
 
     required: tuple[str, ...]
     optional: tuple[str, ...]
+    is_calibrated: bool = False  # the caller will turn the charges into photoelectrons
 
     def knows(self, heading: str) -> bool:
         """Whether a heading names one of the columns."""
@@ -54,7 +55,8 @@ class Layout(NamedTuple):
             if name in found:
                 raise fault(f'it has two columns "{name}".', "Rename or remove one.")
             if self.knows(heading):
-                found[name] = Place(position, _factor(name, unit))
+                is_raw = self.is_calibrated and (name, unit.lower()) == ("charge", "pc")
+                found[name] = Place(position, 1 if is_raw else _factor(name, unit))
         if missing := [f'"{name}"' for name in self.missing(headings)]:
             what = f"it has no column {' or '.join(missing)}, only {listing(headings)}."
             raise fault(what, f"Head the columns {', '.join(self.required)}.")
@@ -117,5 +119,6 @@ def _factor(name: str, unit: str) -> float:
     try:
         return convert(1.0, re.sub(r"(?<=m)2$", "^2", unit), ours)
     except InputError:
-        wanted = ours or ("photoelectrons" if name == "charge" else "plain numbers")
+        charges = "photoelectrons, or in pC with `photoelectron_charge`"
+        wanted = ours or (charges if name == "charge" else "plain numbers")
         raise fault(f'its column "{name}" is in {unit}.', f"Give it in {wanted}.") from None

@@ -23,11 +23,9 @@ def is_ntuple(trees: Mapping[str, Any]) -> bool:
     return "output" in trees and "evid" in set(trees["output"].keys())
 
 
-def ntuple_pieces(
-    trees: Mapping[str, Any], layout: Layout, is_calibrated: bool
-) -> Iterator[Columns]:
+def ntuple_pieces(trees: Mapping[str, Any], layout: Layout) -> Iterator[Columns]:
     """The hits, the vertices or the sensors, some entries at a time."""
-    if layout not in (HITS, VERTICES):
+    if layout.required not in (HITS.required, VERTICES.required):
         return _sensors(trees)
     tree = trees["output"]
     # Sorting by event would join the events of two runs without a sign.
@@ -37,9 +35,9 @@ def ntuple_pieces(
         raise fault(what, "Read each run's file by itself.")
     if layout == VERTICES:
         return _vertices(tree)
-    if not is_calibrated and "mcPEFrontEndTime" in set(tree.keys()):
+    if not layout.is_calibrated and "mcPEFrontEndTime" in set(tree.keys()):
         return _photoelectrons(tree)
-    return _first_hits(tree, is_calibrated)
+    return _first_hits(tree, layout.is_calibrated)
 
 
 def _first_triggers(tree: Any, branches: list[str]) -> Iterator[Any]:

@@ -15,8 +15,8 @@ from ifejax.io.interchange.limits import listing
 _TREES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
 
-def root_pieces(path: Path, layout: Layout, is_calibrated: bool) -> Iterator[Columns]:
-    """The table, some entries at a time. `is_calibrated` is as for `pieces`."""
+def root_pieces(path: Path, layout: Layout) -> Iterator[Columns]:
+    """The table, some entries at a time."""
     try:
         # Given a name, uproot would take a colon in it for an object's path, or for a URL.
         with path.open("rb") as raw, uproot.open(raw, array_cache=None) as file:
@@ -25,7 +25,7 @@ def root_pieces(path: Path, layout: Layout, is_calibrated: bool) -> Iterator[Col
             kinds = file.classnames(cycle=False)
             trees = {name: file[name] for name, kind in kinds.items() if kind in _TREES}
             if is_ntuple(trees):
-                yield from ntuple_pieces(trees, layout, is_calibrated)
+                yield from ntuple_pieces(trees, layout)
                 return
             tree = _chosen(trees, layout)
             branches = tree.keys()

@@ -55,17 +55,19 @@ _UPPER = _substitution(lower=False)
 _UPPER_T = _substitution(lower=False, transpose_a=True)
 
 
-def solve(matrix: Inexact[Array, "n n"], vector: Inexact[Array, " n"]) -> Inexact[Array, " n"]:
-    """matrix⁻¹ vector. Derivatives, in either mode, reuse the factors."""
+def solve(matrix: Inexact[Array, "n n"], known: Inexact[Array, "n *k"]) -> Inexact[Array, "n *k"]:
+    """matrix⁻¹ times a vector or columns. Derivatives, in either mode, reuse the factors."""
     factors, order = _factors(jax.lax.stop_gradient(matrix))
 
     def forward(_: object, b: Array) -> Array:
-        return _UPPER(factors, _LOWER(factors, b[order, None]))[:, 0]
+        return _UPPER(factors, _LOWER(factors, b[order]))
 
     def backward(_: object, b: Array) -> Array:
-        return b.at[order].set(_LOWER_T(factors, _UPPER_T(factors, b[:, None]))[:, 0])
+        return b.at[order].set(_LOWER_T(factors, _UPPER_T(factors, b)))
 
-    return jax.lax.custom_linear_solve(lambda x: dot(matrix, x), vector, forward, backward)
+    columns = known.reshape(len(matrix), -1)
+    solved = jax.lax.custom_linear_solve(lambda x: dot(matrix, x), columns, forward, backward)
+    return solved.reshape(known.shape)
 
 
 def later_terms(
@@ -76,16 +78,15 @@ def later_terms(
     return jax.vmap(solve)(identity - steps, dot(steps, first[..., None])[..., 0])
 
 
-@sequential_vmap
-def _closure(step: Array) -> Array:
-    factors, order = _factors(jnp.eye(len(step), dtype=step.dtype) - step)
-    return _UPPER(factors, _LOWER(factors, step[order]))
-
-
 @jax.custom_jvp
 def closures(steps: Inexact[Array, "batch n n"]) -> Inexact[Array, "batch n n"]:
-    """Σ_{k≥1} Tᵏ = (I − T)⁻¹ T, for each T."""
-    return jax.vmap(_closure)(steps)
+    """Σ_{k≥1} Tᵏ = (I − T)⁻¹ T, for each T.
+
+    The rule below only saves time. This body must have derivatives too, because JAX drops the rule
+    inside an inner `jax.grad`, such as that of a vessel's spectrum.
+    """
+    identity = jnp.eye(steps.shape[-1], dtype=steps.dtype)
+    return jax.lax.map(lambda step: solve(identity - step, step), steps)
 
 
 @closures.defjvp

@@ -48,6 +48,16 @@ def vessel_plan(project: Project, name: str) -> tuple[Medium, Plan, Vessel]:
     return seen_by(project.medium, plan), updated(plan, geometry=vessel, timing=None), vessel
 
 
+def signals_basis(project: Project, name: str) -> str:
+    """What this measurement's signal is counted for, as the end of its unit."""
+    if project.measurements[name].sensors is not None:
+        return "per MeV"
+    plan = project.plan(name)
+    basis = "per excitation" if not_none(plan.source).particle else "per photon of the ball"
+    scale = float(plan.detector.scale)
+    return basis if scale == 1 else f"{basis}, times a scale of {scale:g}"
+
+
 def _count(key: str, value: object, most: int) -> int | None:
     """The value, if it is a number of points and not a list of them."""
     if not isinstance(value, numbers.Integral):

@@ -63,7 +63,7 @@ def light_vs_radius(
     error = abs(fine - rough)
     shares = error / (abs(fine) + np.finfo(fine.dtype).tiny)
     _warn_if_rough("The light", "of itself", shares, axis, LIGHT_TOLERANCE, resolution)
-    unit = "photons per excitation"
+    unit = f"photons {inputs.signals_basis(project, name)}"
     return xarray.Dataset(
         {
             "light": ("radius", fine, label("Detected light", unit)),
@@ -135,7 +135,7 @@ def hit_time_map(
     _warn_if_rough("The map", "of a zone's peak", error.max(1), axis, MAP_TOLERANCE, resolution)
 
     place = ("radius", "angle")
-    rate = label("Hits in the zone", "photons/ns per excitation")
+    rate = label("Hits in the zone", f"photons/ns {inputs.signals_basis(project, name)}")
     area = -np.diff(np.cos(np.radians(edges))) / 2
     return xarray.Dataset(
         {

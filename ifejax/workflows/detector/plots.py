@@ -43,7 +43,7 @@ def plot_light(table: xarray.Dataset, ax: Axes | None = None, label: str | None 
         )
     ax.set_xlim(0, table.attrs["vessel_radius"])
     ax.set_xlabel("Radius of the vertex (cm)")
-    ax.set_ylabel("Detected photons per excitation")
+    ax.set_ylabel(f"Detected {table.light.units}")
     return ax
 
 
@@ -68,7 +68,8 @@ def plot_hit_times(table: xarray.Dataset, radius: float, ax: Axes | None = None)
     angles = np.append(vertex.angle_low, vertex.angle_high[-1])
     density = np.maximum(density, top / 10**_DECADES)  # a logarithmic scale would leave 0 blank
     mesh = ax.pcolormesh(between, angles, density, norm=norm, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label="Photons / (ns sr) per excitation", extend="min")
+    unit = table.hits.units.replace("photons/ns", "Photons / (ns sr)")
+    ax.figure.colorbar(mesh, ax=ax, label=unit, extend="min")
     ax.set_title(f"Vertex at {float(vertex.radius):.4g} cm")
     ax.set_xlabel("Time (ns)")
     ax.set_ylabel("Angle from the vertex (degrees)")

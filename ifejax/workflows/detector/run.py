@@ -53,7 +53,7 @@ class DetectorResult(JobResult):
         for i in [*range(0, last, 1 + last // _SHOWN_RADII), last]:
             ratio = f"{light[i] / centre:.3f}" if centre else ""
             rows.append([f"{radius[i]:.4g}", f"{light[i]:.4g}", f"{error[i]:.2g}", ratio])
-        yield Table("Light against radius", rows, "In detected photons per excitation.")
+        yield Table("Light against radius", rows, f"In detected {self.light.light.units}.")
 
     def _pictures(self) -> Iterator[Picture]:
         figure = new_figure()
@@ -129,7 +129,7 @@ def predict_detector(
         value=float(solved.light[0]),
         stderr=0.0,
         budget={"numerical": float(solved.error[0])},
-        unit="photons per excitation",
+        unit=solved.light.units,
     )
     is_rough = any(warning.code == "inaccurate" for warning in warnings)
     verdict = "The estimated numerical error is within the solver's tolerance at every radius."

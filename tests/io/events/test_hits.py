@@ -116,6 +116,11 @@ def test_a_missing_file(tmp_path):
         read_hits(tmp_path / "hits.csv")
 
 
+def test_charges_in_picocoulombs_need_only_their_calibration(tmp_path):
+    file = saved(tmp_path, "event,sensor,time,charge (pC)\n1,2,3,3.2\n")
+    assert read_hits(file, photoelectron_charge=1.6).charge.tolist() == [2]
+
+
 def test_a_misnamed_charge_is_not_dropped_unseen(tmp_path):
     with pytest.warns(IfejaxWarning, match="hit_charge"):
         read_hits(saved(tmp_path, "event,sensor,time,hit_charge\n1,2,3,4\n"))

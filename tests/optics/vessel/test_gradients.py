@@ -80,6 +80,31 @@ def test_the_gradient_in_every_input_against_finite_differences(
         assert float((slopes[index] * leaf).sum()) == expected, jax.tree_util.keystr(path)
 
 
+@pytest.mark.parametrize("rule", ["full", "red_only"])
+def test_a_spectrums_derivatives_in_both_modes_against_finite_differences(bench, rule):
+    """It is itself a gradient in the efficiency, so these are second derivatives."""
+    tables = tabulate(COARSE)
+    vessel = ife.Vessel(1770, 1.333, 0.02, 1950)
+    liquid = updated(bench.liquid(), reemission=rule)
+    source = ife.Source(particle="solvent")
+
+    def spectrum(scales):
+        medium = updated(liquid, scattering_scale=scales[0])
+        cascade, start = excite(medium, source, None)
+        sphere = updated(vessel, radius=1770 * scales[1]).sphere(None)
+        optics = vessel.optics(cascade)
+        return solve.spectrum(tables, sphere, optics, cascade, start, jnp.array(0.5), None, None)
+
+    at = jnp.array([1.2, 1.0])
+    steps = 1e-6 * np.eye(2)
+    differences = np.transpose([(spectrum(at + x) - spectrum(at - x)) / 2e-6 for x in steps])
+    assert (abs(differences).max(0) > 1e-3 * spectrum(at).max()).all()
+    floor = 1e-5 * abs(differences).max()
+    np.testing.assert_allclose(jax.jacfwd(spectrum)(at), differences, rtol=1e-4, atol=floor)
+    gradient = jax.grad(lambda scales: spectrum(scales).sum())(at)
+    np.testing.assert_allclose(gradient, differences.sum(0), rtol=1e-4)
+
+
 def test_a_decay_and_its_gradient_lower_for_cuda_in_single_precision(bench):
     with jax.enable_x64(False):
         medium = updated(bench.liquid(), reemission="red_only")

@@ -57,7 +57,7 @@ def test_the_map_sums_to_the_light_at_each_radius(folder):
     radius, light, error = np.loadtxt(folder / "light.csv", delimiter=",", skiprows=1).T
     with xarray.open_dataset(folder / "hit_times.nc", engine="h5netcdf") as table:
         assert table.hits.dims == ("radius", "angle", "time")
-        assert table.hits.units == "photons/ns per excitation"
+        assert table.hits.units == "photons/ns per excitation, times a scale of 2"
         np.testing.assert_allclose(table.radius, radius)
         np.testing.assert_allclose(table.hits.sum(["angle", "time"]) * 4, light, rtol=0.005)
         from_centre = table.hits.isel(radius=0).sum("time") * 4

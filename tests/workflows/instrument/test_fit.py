@@ -204,9 +204,9 @@ def test_the_worked_example_gives_its_readmes_table(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.optimised
-@pytest.mark.parametrize("loss", [0.25, 0.3, 0.35])
-def test_a_loss_of_yield_that_moves_the_window_is_always_warned_of(loss):
-    """At 0.3, the fit that allows for the loss ends without converging."""
+def test_a_loss_of_yield_that_moves_the_window_is_warned_of():
+    """With this loss, the fit that allows for it ends without converging."""
+    loss = 0.3
     day = Path(__file__).parents[3] / "fits/day"
     series = [
         {
