@@ -9,6 +9,7 @@ import re
 import shlex
 import subprocess
 from pathlib import Path
+from urllib import request
 
 from browsing import Server
 from synthetic import quietly
@@ -23,6 +24,18 @@ def commands(block):
     return block.replace("\\\n", " ").splitlines()
 
 
+def open_the_app():
+    """Its first page shows, and Ctrl-C stops it."""
+    server = Server(Path("workspace").resolve())
+    browser = request.build_opener(request.ProxyHandler({}), request.HTTPCookieProcessor())
+    try:
+        with browser.open(server.address, timeout=60) as page:
+            assert b"Quantum yield" in page.read()
+    finally:
+        status = server.stop()
+    assert status == 0
+
+
 def run_commands(block):
     for line in commands(block):
         words = shlex.split(line, comments=True)
@@ -32,8 +45,8 @@ def run_commands(block):
             cli.prepare(words[words.index("ifejax") + 1 :], Flags())
         elif words[0] == "cd":
             os.chdir(words[1])
-        elif words == ["ifejax", "app"]:  # which runs until Ctrl-C
-            assert Server(Path("workspace").resolve()).stop() in (0, 130)
+        elif words == ["ifejax", "app"]:
+            open_the_app()
         elif words[0] == "ifejax" and not {">", "|", "&&"} & set(words):
             assert cli.main(words[1:]) == 0, line
         else:

@@ -83,7 +83,14 @@ CHECKS = {
     "architecture.md": check_the_new_job,
 }
 # These run for longer than they compile.
-OPTIMISED = ["README.md", "detectors.md", "events.md", "instrument.md", "titrations.md"]
+OPTIMISED = [
+    "README.md",
+    "detectors.md",
+    "events.md",
+    "instrument.md",
+    "lab-files.md",
+    "titrations.md",
+]
 MARKS = dict.fromkeys(OPTIMISED, pytest.mark.optimised)
 WITH_CODE = [name for name, text in TEXTS.items() if BLOCK.search(text)]
 

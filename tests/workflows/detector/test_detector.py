@@ -178,6 +178,15 @@ def test_a_map_that_is_too_large_is_refused_before_anything_is_solved(tmp_path, 
 
 
 @pytest.mark.quick
+def test_the_unit_says_what_the_light_is_counted_for():
+    events = load_draft(EXAMPLE.parents[1] / "events/project.toml")
+    example = load_draft(EXAMPLE)
+    ball = updated(example.measurements["hits"], source=ife.Source(430))
+    projects = example, events, updated(example, measurements={"hits": ball})
+    units = [inputs.signals_basis(project, "hits") for project in projects]
+    assert units == ["per excitation", "per MeV", "per photon of the ball"]
+
+
 def test_a_project_that_lacks_something_is_told_what():
     with pytest.raises(ife.InputError, match="times: a light measurement has none"):
         hit_time_map(draft(observable="light"))

@@ -117,7 +117,7 @@ def test_other_events_beyond_total_reflection(project, model, assert_good):
 
 def test_the_detector_s_folder_has_the_resolution(project, model, tmp_path, monkeypatch):
     light = xarray.Dataset(
-        dict.fromkeys(("light", "error"), ("radius", [1.0])),
+        dict.fromkeys(("light", "error"), ("radius", [1.0], {"units": "photons per MeV"})),
         {"radius": [0.0]},
         {"total_reflection_radius": TOTAL_REFLECTION, "vessel_radius": 1770},
     )
