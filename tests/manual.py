@@ -30,7 +30,7 @@ def open_the_app():
     browser = request.build_opener(request.ProxyHandler({}), request.HTTPCookieProcessor())
     try:
         with browser.open(server.address, timeout=60) as page:
-            assert b"Quantum yield" in page.read()
+            assert b"Titration" in page.read()
     finally:
         status = server.stop()
     assert status == 0

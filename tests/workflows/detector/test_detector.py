@@ -187,6 +187,7 @@ def test_the_unit_says_what_the_light_is_counted_for():
     assert units == ["per excitation", "per MeV", "per photon of the ball"]
 
 
+@pytest.mark.quick
 def test_a_project_that_lacks_something_is_told_what():
     with pytest.raises(ife.InputError, match="times: a light measurement has none"):
         hit_time_map(draft(observable="light"))
