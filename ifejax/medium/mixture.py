@@ -97,7 +97,7 @@ class Medium(Part):
         "Rayleigh scattering coefficient", "1/cm", NON_NEGATIVE, default=None, form="curve"
     )
     temperature: Float[Array, ""] | None = quantity(
-        "Temperature, for thermal absorption tails",
+        f"Temperature for thermal absorption tails, by default {ROOM_TEMPERATURE:g}",
         "K",
         POSITIVE,
         default=None,
