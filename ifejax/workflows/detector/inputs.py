@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from ifejax.errors import InputError, Problem
-from ifejax.experiment.plan import Plan, seen_by
+from ifejax.experiment.plan import Plan, gain, seen_by
 from ifejax.experiment.project import Project
 from ifejax.medium import Medium
 from ifejax.optics.geometries.vessel import Vessel
@@ -54,7 +54,7 @@ def signals_basis(project: Project, name: str) -> str:
         return "per MeV"
     plan = project.plan(name)
     basis = "per excitation" if not_none(plan.source).particle else "per photon of the ball"
-    scale = float(plan.detector.scale)
+    scale = float(gain(plan))
     return basis if scale == 1 else f"{basis}, times a scale of {scale:g}"
 
 

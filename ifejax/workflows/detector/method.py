@@ -44,8 +44,8 @@ def light_vs_radius(
         resolution: of the solver, from 1 to 3. Each step takes about four times as long.
 
     Returns:
-        A dataset over `radius`, with `light` in photons per excitation and `error`, its estimated
-        numerical error in the same unit.
+        A dataset over `radius`, with `light` and `error`, its estimated numerical error. They are
+        in photons per excitation, unless their `units` name a scale, a ball or a readout's MeV.
 
     Raises:
         InputError: if there is no vessel, or a radius lies outside it.

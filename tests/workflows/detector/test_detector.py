@@ -185,6 +185,9 @@ def test_the_unit_says_what_the_light_is_counted_for():
     projects = example, events, updated(example, measurements={"hits": ball})
     units = [inputs.signals_basis(project, "hits") for project in projects]
     assert units == ["per excitation", "per MeV", "per photon of the ball"]
+    longer = example.measurements | {"hits": updated(example.measurements["hits"], exposure=3.0)}
+    unit = inputs.signals_basis(updated(example, measurements=longer), "hits")
+    assert unit == "per excitation, times a scale of 3"
 
 
 @pytest.mark.quick
