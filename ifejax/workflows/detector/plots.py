@@ -1,5 +1,7 @@
 """Pictures of a detector's light and hit times."""
 
+import textwrap
+
 import numpy as np
 import xarray
 from matplotlib.axes import Axes
@@ -43,7 +45,7 @@ def plot_light(table: xarray.Dataset, ax: Axes | None = None, label: str | None 
         )
     ax.set_xlim(0, table.attrs["vessel_radius"])
     ax.set_xlabel("Radius of the vertex (cm)")
-    ax.set_ylabel(f"Detected {table.light.units}")
+    ax.set_ylabel(textwrap.fill(f"Detected {table.light.units}", 45))
     return ax
 
 
@@ -69,7 +71,7 @@ def plot_hit_times(table: xarray.Dataset, radius: float, ax: Axes | None = None)
     density = np.maximum(density, top / 10**_DECADES)  # a logarithmic scale would leave 0 blank
     mesh = ax.pcolormesh(between, angles, density, norm=norm, rasterized=True)
     unit = table.hits.units.replace("photons/ns", "Photons / (ns sr)")
-    ax.figure.colorbar(mesh, ax=ax, label=unit, extend="min")
+    ax.figure.colorbar(mesh, ax=ax, label=textwrap.fill(unit, 36), extend="min")
     ax.set_title(f"Vertex at {float(vertex.radius):.4g} cm")
     ax.set_xlabel("Time (ns)")
     ax.set_ylabel("Angle from the vertex (degrees)")
