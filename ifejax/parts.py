@@ -110,9 +110,8 @@ def quantity(
     doc: str, unit: str, domain: Domain, *, default: Any = dataclasses.MISSING, **spec: Any
 ) -> Any:
     """Declare a numeric field of a `Part`. Further keywords are those of `Spec`."""
-    return eqx.field(
-        default=default, converter=as_array, metadata={"spec": Spec(doc, unit, domain, **spec)}
-    )
+    metadata = {"doc": doc, "spec": Spec(doc, unit, domain, **spec)}
+    return eqx.field(default=default, converter=as_array, metadata=metadata)
 
 
 def choice(doc: str, *options: str, default: Any = dataclasses.MISSING) -> Any:

@@ -24,7 +24,7 @@ EXAMPLES = {x.parent.name: x.read_text(encoding="utf-8") for x in ROOT.glob("fit
 # These folders' READMEs repeat a page's commands.
 ON_A_PAGE = {"detector": "detectors.md", "events": "events.md", "series": "lab-files.md"}
 # The tests of their jobs run these, and check their tables.
-WITH_THEIR_JOB = {"day", "lifetime", "yield"}
+WITH_THEIR_JOB = {"day", "lifetime", "titration", "yield"}
 
 
 def result_in(folder):

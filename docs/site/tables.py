@@ -16,7 +16,7 @@ import ifejax
 from ifejax.cli import declared
 from ifejax.io.project.fields import declared_fields
 from ifejax.io.project.medium_tables import FROM_ABSORPTION
-from ifejax.workflows.bench.cells import CELLS
+from ifejax.workflows.bench.cells import CELL_KEYS
 from ifejax.workflows.bench.solvents import SOLVENTS
 from ifejax.workflows.bench.standards import STANDARDS
 
@@ -26,13 +26,13 @@ FORMS = {"curve": "curve", "scalar_or_curve": "number or curve", "delay": "delay
 
 def flags(command: str) -> str:
     """A command's own arguments. The instrument's flags stand once, and a cell's are its keys."""
-    cell = {key for shape in CELLS.values() for key in declared_fields(shape)}
-    rows = [
-        _flag(argument)
-        for argument in declared(command)
-        if not argument.keys or (command == "instrument" and argument.field_info.name not in cell)
-    ]
-    return _table(("Flag", "Meaning"), [row for row in rows if row[0] != "`--overwrite`"])
+    rows = []
+    for argument in declared(command):
+        key = argument.field_info.name
+        is_shared = key == "overwrite" or (argument.keys and command != "instrument")
+        if not is_shared and not (argument.keys and key in CELL_KEYS):
+            rows.append(_flag(argument))
+    return _table(("Flag", "Meaning"), rows)
 
 
 def keys(name: str) -> str:
@@ -82,14 +82,12 @@ def _flag(argument: cyclopts.Argument) -> tuple[str, str]:
 def _meaning(field: dataclasses.Field[Any]) -> str:
     """What a key means, with its form, its unit and its default in brackets."""
     if spec := field.metadata.get("spec"):
-        meaning = spec.doc
         notes = [FORMS.get(spec.form, ""), spec.unit]
     else:
-        meaning = field.metadata["doc"]
         notes = [_quoted(field.metadata["options"])]
     if isinstance(field.default, float | str):
         notes.append(_default(field.default))
-    return _noted(meaning, notes)
+    return _noted(field.metadata["doc"], notes)
 
 
 def _default(value: object) -> str:

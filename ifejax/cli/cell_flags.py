@@ -11,7 +11,7 @@ from ifejax.errors import InputError, Problem
 from ifejax.io.project.bundle import named_files
 from ifejax.io.project.fields import declared_fields, required_fields
 from ifejax.optics.geometries import Geometry
-from ifejax.workflows.bench.cells import CELLS, STARTING_CELLS, cell_from
+from ifejax.workflows.bench.cells import CELL_KEYS, CELLS, STARTING_CELLS, cell_from
 from ifejax.workflows.bench.instrument import Instrument
 from ifejax.workflows.bench.instrument_file import CORRECTIONS, described, instrument_path
 
@@ -50,7 +50,7 @@ class _Cell:
         """The cell's flags that were given, as a project file's `geometry`."""
         table = {}
         for name, value in dataclasses.asdict(self).items():
-            if value is not None and name in ("cell", *_KEYS):
+            if value is not None and name in ("cell", *CELL_KEYS):
                 key = "kind" if name == "cell" else name
                 table[key] = list(value) if isinstance(value, tuple) else value
         return table
@@ -125,19 +125,17 @@ def _flag(name: str) -> tuple[str, Any, Any]:
 
 def _meaning(field: dataclasses.Field[Any]) -> str:
     spec = field.metadata.get("spec")
-    doc = field.metadata["doc"] if spec is None else spec.doc
+    doc = field.metadata["doc"]
     unit = f" ({spec.unit})" if spec is not None and spec.unit else ""
     default = f" By default, {field.default:g}." if isinstance(field.default, float) else ""
     return f"{doc[0].lower()}{doc[1:]}{unit}.{default}"
 
 
-_KEYS = dict.fromkeys(name for shape in CELLS.values() for name in declared_fields(shape))
-
 if TYPE_CHECKING:
     Cell = _Cell
 else:
     Cell = dataclasses.make_dataclass(
-        "Cell", map(_flag, _KEYS), bases=(_Cell,), frozen=True, kw_only=True
+        "Cell", map(_flag, CELL_KEYS), bases=(_Cell,), frozen=True, kw_only=True
     )
     Cell.__module__ = __name__  # cyclopts looks inside no class of the standard library's `types`
     Cell = Parameter(name="*", group="The instrument")(Cell)

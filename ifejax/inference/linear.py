@@ -33,7 +33,7 @@ def inverse(matrix: np.ndarray, damping: float = 1e-14) -> np.ndarray:
 
 def inverse_root(matrix: np.ndarray) -> np.ndarray:
     """The upper triangular W with W Wᵀ = matrix⁻¹."""
-    size = np.sqrt(np.maximum(np.diag(matrix), 0))  # rounding can take a zero below it
+    size = np.sqrt(np.diag(matrix))
     factor = np.linalg.cholesky(matrix / size / size[:, None] + 1e-12 * np.eye(len(size)))
     return np.triu(np.linalg.inv(factor.T)) / size[:, None]
 

@@ -168,11 +168,6 @@ def _with_defaults(editor: Editor, fields: list[Field]) -> list[Field]:
         elif field.key in keys or form.given(field):
             values = [] if known.get(field.key) is None else np.ravel(known[field.key]).tolist()
             default = " ".join(x if isinstance(x, str) else f"{x:.3g}" for x in values)
-            meaning = _meaning(keys[field.key]) if field.key in keys else field.help
+            meaning = f"{keys[field.key].metadata['doc']}." if field.key in keys else field.help
             shown.append(dataclasses.replace(field, default=default, help=meaning))
     return shown
-
-
-def _meaning(declared: dataclasses.Field[object]) -> str:
-    spec = declared.metadata.get("spec")
-    return f"{declared.metadata['doc'] if spec is None else spec.doc}."

@@ -14,6 +14,7 @@ from ifejax.optics.geometries import GEOMETRIES, Geometry
 from ifejax.parts import as_array
 
 CELLS = {kind: shape for kind, shape in GEOMETRIES.items() if shape.is_cell}
+CELL_KEYS = {key: x for shape in CELLS.values() for key, x in declared_fields(shape).items()}
 
 _CUVETTE = {"kind": "cuvette", "size": [1, 1, 3], "wall_loss": 0.03}
 _WIDE = {

@@ -11,16 +11,14 @@ from jaxtyping import ArrayLike
 
 from ifejax.errors import InputError, Problem, suggest
 from ifejax.io.curves import Named, curve_table, locate
-from ifejax.io.project.fields import declared_fields
 from ifejax.io.sheets import Row, read_sheet
 from ifejax.optics.geometries import Geometry
-from ifejax.workflows.bench.cells import CELLS, cell_table
+from ifejax.workflows.bench.cells import CELL_KEYS, cell_table
 from ifejax.workflows.bench.instrument_file import instrument_path
 from ifejax.workflows.bench.reading import as_list
 from ifejax.workflows.bench.settings import cause_and_sigma
 from ifejax.workflows.sheets.jobs import Job
 
-_CELL_KEYS = {key: x for shape in CELLS.values() for key, x in declared_fields(shape).items()}
 _ANY_CURVE = ("sample", "file")  # every job takes these headings for a row's own curve
 _HEADINGS = {"geometry": "cell", "uncertainties": "uncertainty"}  # where the flag's name differs
 # The jobs take these as bare numbers. A unit over any other such column is refused.
@@ -70,7 +68,7 @@ def names_curves(job: Job, key: str) -> bool:
 def read_rows(job: Job, sheet: Named, shared: Mapping[str, Any]) -> list[Row]:
     """The rows, with each one's own curve under the job's name for it."""
     columns = ["name", *_ANY_CURVE, *(_HEADINGS.get(key, key) for key in job.arguments)]
-    columns += [*job.file_keys, *(_CELL_KEYS if "geometry" in job.arguments else ())]
+    columns += [*job.file_keys, *(CELL_KEYS if "geometry" in job.arguments else ())]
     files = [] if job.curve in shared else [job.curve, *_ANY_CURVE]
     rows = read_sheet(sheet, dict.fromkeys(columns), files=files)
     filled = {key for row in rows for key in row.cells}
@@ -183,7 +181,7 @@ def _cell_keys(row: Row) -> Iterator[tuple[str, Any]]:
     """The row's keys of a `geometry`."""
     if "cell" in row.cells:
         yield "kind", row.text("cell")
-    for key, field in _CELL_KEYS.items():
+    for key, field in CELL_KEYS.items():
         if key not in row.cells:
             continue
         spec = field.metadata.get("spec")

@@ -1,4 +1,4 @@
-"""Solvents and standards by name, and the manual's tables of them."""
+"""Solvents and standards by name."""
 
 import pytest
 
@@ -48,3 +48,7 @@ def test_the_solvent_chooses_the_yield():
         find_standard("cresyl violet")
     with pytest.raises(InputError, match='in "dmso" is not in the table'):
         find_standard("coumarin 153", "dmso")
+
+
+def test_every_index_is_at_the_wavelength_that_the_manual_states():
+    assert {solvent.wavelength for solvent in SOLVENTS} == {589}

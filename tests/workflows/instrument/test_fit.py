@@ -3,13 +3,13 @@
 import csv
 import json
 import re
-import shlex
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from beer_lambert import BAND, CELL, EMISSION, X, codes, measure
+from manual import follow
 from synthetic import CASES, quietly
 
 import ifejax as ife
@@ -187,8 +187,7 @@ def test_the_worked_example_gives_its_readmes_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("ifejax.cli._configure_jax", lambda: None)
     readme = Path("README.md").read_text(encoding="utf-8")
-    for command in readme.split("```")[1].replace("\\\n", " ").splitlines()[1:]:
-        assert main(shlex.split(command)[1:]) == 0
+    follow(readme)
     found = {}
     for folder in ("instrument", "yields"):
         result = json.loads(Path("result", folder, "result.json").read_text(encoding="utf-8"))

@@ -2,17 +2,16 @@
 
 import json
 import math
-import shlex
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from manual import follow
 from scipy.stats import exponnorm, norm
 from synthetic import GRID, band, quietly
 
 import ifejax as ife
-from ifejax.cli import main
 from ifejax.workflows.lifetimes.estimates import estimates
 from ifejax.workflows.lifetimes.fitting import fit_terms, with_irf_noise
 from ifejax.workflows.lifetimes.inputs import read_decays
@@ -175,8 +174,7 @@ def test_bad_input(change, words):
 def test_the_worked_example(tmp_path, monkeypatch):
     shutil.copytree(Path(__file__).parents[3] / "fits/lifetime", tmp_path / "fit")
     monkeypatch.chdir(tmp_path / "fit")
-    command = Path("README.md").read_text().split("```sh\n")[1].split("```")[0]
-    assert main(shlex.split(command.replace("\\\n", " "))[1:]) == 0
+    follow(Path("README.md").read_text())
     result = json.loads(Path("result/both/result.json").read_text())
     assert result["trusted"]
     assert not result["warnings"]

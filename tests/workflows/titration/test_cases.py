@@ -2,11 +2,11 @@
 
 import json
 import re
-import shlex
 import shutil
 from pathlib import Path
 
 import pytest
+from manual import follow
 
 from ifejax.cli import main
 
@@ -51,10 +51,11 @@ def test_constant_and_posterior(name, key, share, tmp_path, monkeypatch):
 
 def test_the_worked_example_gives_its_readmes_table(tmp_path, monkeypatch):
     shutil.copytree(Path(__file__).parents[3] / "fits/titration", tmp_path, dirs_exist_ok=True)
+    shutil.rmtree(tmp_path / "result", ignore_errors=True)
     monkeypatch.chdir(tmp_path)
     readme = Path("README.md").read_text(encoding="utf-8")
-    words = shlex.split(readme.split("```")[1].replace("\\\n", " ").splitlines()[1])
-    result = run(words[1 : words.index("--out")], tmp_path / "again")
+    follow(readme)
+    result = json.loads(Path("result/fit/result.json").read_text("utf-8"))
     assert result["trusted"] and not result["warnings"]
     rows = re.findall(r"^\| `(\S+)`([^|]*)\| (\S+) \|.*\| (\S+) ± (\S+) \|$", readme, re.MULTILINE)
     assert len(rows) == 2

@@ -1,12 +1,12 @@
 """The command on raw files that were made by tracing photons, and whose yields are known."""
 
 import json
-import shlex
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from manual import BLOCK, run_commands
 
 from ifejax.cli import main
 
@@ -47,15 +47,14 @@ def test_the_lab_case(method, textbook, tmp_path, monkeypatch):
     assert "Kennard-Stepanov" in (tmp_path / "out/report.html").read_text()
 
 
-@pytest.mark.parametrize("block", [1, 2])
+@pytest.mark.parametrize("block", [0, 1])
 @pytest.mark.slow
 def test_the_worked_example(block, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "fits/yield", tmp_path / "fit")
     monkeypatch.chdir(tmp_path / "fit")
-    command = Path("README.md").read_text().split("```sh\n")[block].split("```")[0]
-    words = shlex.split(command.replace("\\\n", " "))
-    assert main(words[1:]) == 0
-    result = checked(Path(words[-1]), 0.55)
+    _, command = BLOCK.findall(Path("README.md").read_text())[block]
+    run_commands(command)
+    result = checked(Path(command.split()[-1]), 0.55)
     for solution in result["solutions"].values():
         if solution["role"] == "sample":
             estimate = solution["quantum_yield"]
